@@ -1,0 +1,87 @@
+"""How the papers' experiments are set up and scored."""
+
+import csv
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+from PIL import Image
+
+import napari_patchwise as pw
+
+MEAN_ALLOWANCE = 0.15
+CELL_ALLOWANCE = 0.5
+SET12 = [
+    *(f"{name}256" for name in ("cameraman", "house", "peppers", "starfish", "monarch")),
+    *(f"{name}256" for name in ("airplane", "parrot")),
+    *(f"{name}512" for name in ("lena", "barbara", "boat", "man", "couple")),
+]
+
+
+def read_image(folder: Path, name: str) -> np.ndarray:
+    """An image on 0..255. Those of the NCSR set are scored on their luminance."""
+    picture = Image.open(folder / "data" / name)
+    image = np.asarray(picture.convert("L" if picture.mode == "L" else "RGB"), dtype=np.float64)
+    if image.ndim == 3 and name.startswith("ncsr/"):
+        return 16 + image @ np.array([65.481, 128.553, 24.966]) / 255
+    return image
+
+
+def psnr(clean: np.ndarray, image: np.ndarray, border: int = 0, clip: bool = True) -> float:
+    image = image[: clean.shape[0], : clean.shape[1]]
+    error = (np.clip(image, 0, 255) if clip else image) - clean
+    if border:
+        error = error[border:-border, border:-border]
+    return float(10 * np.log10(255**2 / np.mean(error**2)))
+
+
+@dataclass(frozen=True)
+class Cell:
+    """One figure of a paper's table: a row of published.csv."""
+
+    method: str
+    group: str
+    task: str
+    variant: str
+    image: str
+    psf: str
+    boundary: str
+    factor: int
+    observed: float
+    noise: float
+    border: int
+    metric: str
+    value: float
+    basis: str
+
+    def damage(self, shape: tuple[int, ...]) -> pw.Degradation:
+        kind, *numbers = self.psf.split(":")
+        psf = None
+        if kind == "gaussian":
+            psf = pw.gaussian_psf(float(numbers[0]), int(numbers[1]))
+        elif kind == "box":
+            psf = pw.box_psf(int(numbers[0]))
+        mask = pw.random_mask(shape, 1 - self.observed, seed=1) if self.observed < 1 else None
+        return pw.Degradation(
+            psf, self.boundary or "unknown", self.factor, "point", mask, self.noise
+        )
+
+    def score(self, clean: np.ndarray, method: str, **settings: object) -> float:
+        axis = -1 if clean.ndim == 3 else None
+        damage = self.damage(clean.shape)
+        observed = damage.apply(clean, seed=0, channel_axis=axis)
+        if self.variant and method == self.method:
+            settings = {"variant": self.variant, **settings}
+        restored = pw.restore(observed, damage, method, axis, **settings).image
+        score = psnr(clean, restored, self.border)
+        if self.metric == "isnr":
+            return score - psnr(clean, observed, self.border, clip=False)
+        return score
+
+
+def read_cells(folder: Path) -> list[Cell]:
+    with (folder / "published.csv").open(newline="", encoding="utf-8-sig") as table:
+        return [
+            Cell(**{name: Cell.__annotations__[name](text) for name, text in row.items()})
+            for row in csv.DictReader(table)
+        ]

@@ -1,0 +1,3 @@
+name: napari-patchwise
+display_name: Patchwise
+contributions: {}

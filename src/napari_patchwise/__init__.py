@@ -1,0 +1,28 @@
+"""Denoise, inpaint, zoom and deblur images with no training data and no GPU.
+
+The names listed in `__all__` are the whole public API.
+"""
+
+from napari_patchwise._api import deblur, denoise, inpaint, restore, zoom
+from napari_patchwise._model.degradation import Degradation
+from napari_patchwise._model.masks import random_mask
+from napari_patchwise._model.noise import NoiseModel
+from napari_patchwise._model.psf import box_psf, gaussian_psf, motion_psf
+from napari_patchwise._model.recipe import Recipe
+from napari_patchwise._model.restoration import Restoration
+
+__all__ = [
+    "Degradation",
+    "NoiseModel",
+    "Recipe",
+    "Restoration",
+    "box_psf",
+    "deblur",
+    "denoise",
+    "gaussian_psf",
+    "inpaint",
+    "motion_psf",
+    "random_mask",
+    "restore",
+    "zoom",
+]

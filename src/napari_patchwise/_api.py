@@ -1,0 +1,173 @@
+"""The public functions. Arguments are validated once, in `prepare`."""
+
+import warnings
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from napari_patchwise._methods.registry import AUTO, find_method
+from napari_patchwise._methods.settings import parse_settings
+from napari_patchwise._model.checks import check_real
+from napari_patchwise._model.degradation import Degradation, check_psf_fits, task_of
+from napari_patchwise._model.layout import Layout
+from napari_patchwise._model.noise import NoiseModel
+from napari_patchwise._model.psf import is_off_centre
+from napari_patchwise._model.restoration import Restoration
+from napari_patchwise._pipeline.job import Job
+
+Noise = float | NoiseModel | None
+
+
+def denoise(
+    image: Any,
+    *,
+    noise: Noise = None,
+    method: str = AUTO,
+    channel_axis: int | None = None,
+    **settings: Any,
+) -> np.ndarray:
+    """Remove noise. `noise` is a standard deviation in the image's units, a `NoiseModel`, or
+    None to estimate one. See `restore` for the other arguments."""
+    damage = Degradation(noise=noise)
+    return restore(image, damage, method=method, channel_axis=channel_axis, **settings).image
+
+
+def inpaint(
+    image: Any,
+    mask: Any,
+    *,
+    noise: Noise = 0,
+    method: str = AUTO,
+    channel_axis: int | None = None,
+    **settings: Any,
+) -> np.ndarray:
+    """Fill the pixels where `mask` is non-zero, and any NaN. With `noise=0` the others come back
+    unchanged. See `restore` for the other arguments."""
+    if mask is None:
+        raise TypeError("inpaint needs a mask: an array that is non-zero where pixels are missing.")
+    damage = Degradation(mask=mask, noise=noise)
+    return restore(image, damage, method=method, channel_axis=channel_axis, **settings).image
+
+
+def deblur(
+    image: Any,
+    psf: Any,
+    *,
+    noise: Noise = None,
+    boundary: str = "unknown",
+    method: str = AUTO,
+    channel_axis: int | None = None,
+    **settings: Any,
+) -> np.ndarray:
+    """Undo a blur by `psf`. See `Degradation` and `restore` for the other arguments."""
+    if psf is None:
+        raise TypeError("deblur needs a PSF: a 2-D array, such as gaussian_psf(1.5).")
+    damage = Degradation(psf=psf, boundary=boundary, noise=noise)
+    return restore(image, damage, method=method, channel_axis=channel_axis, **settings).image
+
+
+def zoom(
+    image: Any,
+    factor: int = 2,
+    *,
+    noise: Noise = 0,
+    psf: Any = None,
+    sampling: str | None = None,
+    boundary: str = "unknown",
+    method: str = AUTO,
+    channel_axis: int | None = None,
+    **settings: Any,
+) -> np.ndarray:
+    """Enlarge `factor` times on both axes. `psf` is in pixels of the result. See `Degradation`
+    and `restore` for the other arguments."""
+    damage = Degradation(psf=psf, boundary=boundary, factor=factor, sampling=sampling, noise=noise)
+    return restore(image, damage, method=method, channel_axis=channel_axis, **settings).image
+
+
+def restore(
+    observed: Any,
+    damage: Degradation,
+    method: str = AUTO,
+    channel_axis: int | None = None,
+    **settings: Any,
+) -> Restoration:
+    """Undo any `Degradation`, and return the image with the method's diagnostics.
+
+    Parameters
+    ----------
+    observed
+        The last two axes that are not `channel_axis` are the plane; any others are a stack.
+        NaN and infinite pixels are missing.
+    method
+        "auto", "ple", "sme", "ssms", "linc", "ssc-gsm" or "lowrank".
+    channel_axis
+        The axis of channels to restore jointly. Four channels on the last axis are RGBA.
+    settings
+        The method's own. All take `strength`, which multiplies the noise level; "auto" takes
+        `quality`: "fast", "balanced" or "best".
+    """
+    return prepare(observed, damage, method, channel_axis, settings).run()
+
+
+def prepare(
+    observed: Any,
+    damage: Degradation,
+    method: str,
+    channel_axis: int | None,
+    settings: Mapping[str, Any],
+) -> Job:
+    """Check a request without starting it or loading a lazy array."""
+    if not isinstance(damage, Degradation):
+        raise TypeError(f"damage must be a Degradation, not {type(damage).__name__}.")
+    if not hasattr(observed, "dask"):
+        observed = np.asarray(observed)
+    check_real("image", observed.dtype)
+    layout = Layout.of(observed.shape, channel_axis)
+    check_psf_fits(damage, tuple(size * damage.factor for size in layout.plane))
+    _check_something_is_known(observed, layout, damage)
+
+    task = task_of(damage)
+    chosen = find_method(method, task)
+    parsed = parse_settings(chosen.settings, settings, method, task)
+    damage = replace(damage, sampling=damage.sampling or chosen.samplings[0])
+    if task == "zoom" and damage.sampling not in chosen.samplings:
+        raise ValueError(
+            f"{method} is defined on {chosen.samplings[0]} samples only. "
+            f"Leave sampling out, or use the method {AUTO!r}."
+        )
+    chosen.check(damage, parsed)
+    _warn_of_likely_mistakes(layout, damage)
+    return Job(observed, layout, damage, chosen, parsed)
+
+
+def _check_something_is_known(observed: Any, layout: Layout, damage: Degradation) -> None:
+    missing = False if damage.mask is None else layout.mask_to_planes(damage.mask)
+    if hasattr(observed, "dask") or hasattr(missing, "dask"):
+        return
+    planes = layout.to_planes(observed)
+    for index in layout.indices():
+        if not (missing is not False and missing[index].all()):
+            known = np.isfinite(planes[index])
+            if (known if missing is False else known & ~missing[index]).any():
+                return
+    raise ValueError(
+        "Every pixel is masked or NaN, so there is nothing to restore from. "
+        "The mask must be non-zero only where pixels are missing."
+    )
+
+
+def _warn_of_likely_mistakes(layout: Layout, damage: Degradation) -> None:
+    if layout.channel_axis is None and layout.stack and layout.plane[1] in (3, 4):
+        warnings.warn(
+            f"An image of shape {layout.shape} is taken as a stack of narrow planes. "
+            "If it is in colour, pass channel_axis=-1.",
+            stacklevel=4,
+        )
+    if damage.psf is not None and is_off_centre(damage.psf):
+        warnings.warn(
+            "The PSF's peak is far off centre, so the result will be shifted. "
+            "Its centre should be at index size // 2.",
+            stacklevel=4,
+        )

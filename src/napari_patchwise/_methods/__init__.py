@@ -1,0 +1,1 @@
+"""The restoration methods, one module or subpackage each."""

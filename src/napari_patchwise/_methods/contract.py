@@ -1,0 +1,145 @@
+"""What a method is given, and what it hands back."""
+
+from collections.abc import Callable, Generator, Iterator
+from dataclasses import dataclass
+from typing import Any, TypeVar
+
+import numpy as np
+from scipy import signal
+
+from napari_patchwise._methods.explanations import Explanation
+from napari_patchwise._methods.settings import Settings
+from napari_patchwise._model.degradation import Degradation
+
+SMALLEST_SIDE = 32
+"""The pipeline pads smaller planes to this size, so that a patch always fits."""
+
+Result = TypeVar("Result")
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """One plane to restore, in working units: the signal spans about 0 to 255.
+
+    Attributes
+    ----------
+    observed
+        (channels, rows, columns), float32 and finite. Missing pixels hold a smooth first guess.
+    known
+        False where a pixel is missing, in the shape of `observed`; None if none is.
+    sigma
+        The noise level. It may be 0, except for the task "denoise".
+    correlation
+        The noise's autocorrelation, an odd square with 1 in the middle; None for white noise.
+        It is given only to a method that declares `whitens`.
+    neighbours
+        (planes, channels, rows, columns): nearby planes of a stack, if the method asked for any.
+    """
+
+    observed: np.ndarray
+    sigma: float
+    known: np.ndarray | None = None
+    psf: np.ndarray | None = None
+    boundary: str = "unknown"
+    factor: int = 1
+    sampling: str = "point"
+    correlation: np.ndarray | None = None
+    neighbours: np.ndarray | None = None
+
+    @property
+    def task(self) -> str:
+        if self.factor > 1:
+            return "zoom"
+        if self.psf is not None:
+            return "deblur"
+        return "denoise" if self.known is None else "inpaint"
+
+    @property
+    def shape(self) -> tuple[int, int, int]:
+        """The shape of the result."""
+        channels, rows, columns = self.observed.shape
+        return channels, rows * self.factor, columns * self.factor
+
+    @property
+    def kernel(self) -> np.ndarray | None:
+        """All the blur, area sampling included: observed = convolve(clean, kernel)[::f, ::f]."""
+        if self.factor == 1 or self.sampling == "point":
+            return self.psf
+        block = np.zeros((2 * self.factor - 1,) * 2)
+        block[: self.factor, : self.factor] = self.factor**-2
+        return block if self.psf is None else signal.convolve2d(self.psf, block)
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate:
+    """The state after an iteration. `image` is (channels, rows, columns), in working units.
+
+    The diagnostics are those of `Restoration`, for one plane.
+    """
+
+    image: np.ndarray
+    model_map: np.ndarray | None = None
+    atoms: np.ndarray | None = None
+    mixing_weights: np.ndarray | None = None
+    gaussian_fit: np.ndarray | None = None
+    atoms_in_use: np.ndarray | None = None
+
+
+Steps = Iterator[float | Estimate]
+"""The fraction done, often enough to cancel within half a second, and an `Estimate` after each
+iteration. The last `Estimate` is the result."""
+
+
+def _accept(damage: Degradation, settings: Any) -> None:
+    return None
+
+
+@dataclass(frozen=True)
+class Method:
+    """A method's entry in the registry.
+
+    Attributes
+    ----------
+    run
+        Restores a `Problem` with an instance of `settings`.
+    explain
+        Given the problem, the settings, the final estimate, and a row and column of the result,
+        works out why that pixel came out as it did.
+    check
+        Raises ValueError, before work starts, for damage within `tasks` that it cannot undo.
+    samplings
+        The samplings that it can zoom. The first is its default.
+    margin
+        The context that a tile needs on each side, in restored pixels, besides the PSF's reach.
+    period
+        Its grid of regions or patches repeats after this many restored pixels, so tiles should
+        start at multiples of it.
+    whitens
+        Whether it uses `Problem.correlation`.
+    """
+
+    name: str
+    label: str
+    summary: str
+    tasks: tuple[str, ...]
+    settings: type[Settings]
+    run: Callable[[Problem, Any], Steps]
+    explain: Callable[[Problem, Any, Estimate, int, int], Explanation]
+    check: Callable[[Degradation, Any], None] = _accept
+    samplings: tuple[str, ...] = ("area", "point")
+    margin: int = 32
+    period: int = 1
+    whitens: bool = False
+
+
+def part(
+    work: Generator[float, None, Result], index: float, count: float
+) -> Generator[float, None, Result]:
+    """Report `work` as part `index` of `count` equal parts, and return what it returns."""
+    try:
+        while True:
+            yield (index + next(work)) / count
+    except StopIteration as finished:
+        return finished.value
+    finally:
+        work.close()

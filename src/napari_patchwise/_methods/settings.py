@@ -1,0 +1,89 @@
+"""Settings that describe themselves, so that panels, commands and docs need no copy of them."""
+
+import dataclasses
+import math
+from collections.abc import Mapping
+from typing import Any, get_args, get_type_hints
+
+import numpy as np
+
+from napari_patchwise._model.checks import check_choice, check_number, check_whole
+from napari_patchwise._model.degradation import TASKS
+
+
+@dataclasses.dataclass(frozen=True)
+class Setting:
+    """One field of a settings dataclass. A default of None means "chosen from the damage"."""
+
+    default: Any
+    label: str
+    help: str
+    low: float = -math.inf
+    high: float = math.inf
+    choices: tuple[str, ...] = ()
+    tasks: tuple[str, ...] = TASKS
+    advanced: bool = True
+    name: str = ""
+    kind: type = float
+
+    def check(self, value: Any) -> Any:
+        if value is None and self.default is None:
+            return None
+        if self.choices:
+            return check_choice(self.name, value, self.choices)
+        if self.kind is bool:
+            if not isinstance(value, bool | np.bool_):
+                raise TypeError(f"{self.name} must be True or False, not {value!r}.")
+            return bool(value)
+        check = check_whole if self.kind is int else check_number
+        return check(self.name, value, self.low, self.high)
+
+
+def setting(default: Any, label: str, help: str, **limits: Any) -> Any:
+    """Declare a field. `limits` are the other attributes of `Setting`."""
+    return dataclasses.field(
+        default=default, metadata={"setting": Setting(default, label, help, **limits)}
+    )
+
+
+@dataclasses.dataclass(frozen=True)
+class Settings:
+    """The settings that every method has."""
+
+    strength: float = setting(
+        1.0,
+        "Strength",
+        "Multiplies the noise level. Raise it for a smoother result, lower it to keep more detail.",
+        low=0.0,
+        high=10.0,
+        advanced=False,
+    )
+
+
+def describe(settings_class: type[Settings]) -> list[Setting]:
+    hints = get_type_hints(settings_class)
+    return [
+        dataclasses.replace(
+            field.metadata["setting"],
+            name=field.name,
+            kind=(get_args(hints[field.name]) or (hints[field.name],))[0],
+        )
+        for field in dataclasses.fields(settings_class)
+    ]
+
+
+def parse_settings(
+    settings_class: type[Settings], values: Mapping[str, Any], method: str, task: str
+) -> Settings:
+    described = {entry.name: entry for entry in describe(settings_class)}
+    checked = {}
+    for name, value in values.items():
+        if name not in described:
+            raise TypeError(
+                f"{method} has no setting {name!r}. Its settings are: {', '.join(described)}."
+            )
+        entry = described[name]
+        checked[name] = entry.check(value)
+        if task not in entry.tasks and checked[name] != entry.default:
+            raise ValueError(f"{name} applies to {', '.join(entry.tasks)} only, not to {task}.")
+    return settings_class(**checked)

@@ -1,0 +1,1 @@
+"""What damage, noise and a result are."""

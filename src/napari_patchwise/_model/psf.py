@@ -1,0 +1,68 @@
+"""Point spread functions. The centre of each is at index `size // 2`, and its sum is 1."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from napari_patchwise._model.checks import MAX_PSF_SIDE, check_number, check_real, check_whole
+
+
+def gaussian_psf(sigma: float, size: int | None = None) -> np.ndarray:
+    """A Gaussian of standard deviation `sigma` px, cut at 3 sigma unless `size` is given."""
+    sigma = check_number("sigma", sigma, 0.01, MAX_PSF_SIDE // 2 / 3)
+    side = check_whole(
+        "size", 2 * math.ceil(3 * sigma) + 1 if size is None else size, 1, MAX_PSF_SIDE
+    )
+    profile = np.exp(-0.5 * ((np.arange(side) - side // 2) / sigma) ** 2)
+    return as_psf(np.outer(profile, profile))
+
+
+def box_psf(size: int) -> np.ndarray:
+    """The mean over a square of `size` x `size` px."""
+    side = check_whole("size", size, 1, MAX_PSF_SIDE)
+    return as_psf(np.ones((side, side)))
+
+
+def motion_psf(length: float, angle: float = 0.0) -> np.ndarray:
+    """A straight streak of `length` px, `angle` degrees anticlockwise from the horizontal."""
+    length = check_number("length", length, 1, MAX_PSF_SIDE - 2)
+    radians = math.radians(check_number("angle", angle))
+    reach = math.ceil((length - 1) / 2)
+    rows, columns = np.mgrid[-reach : reach + 1, -reach : reach + 1]
+    along = columns * math.cos(radians) - rows * math.sin(radians)
+    across = columns * math.sin(radians) + rows * math.cos(radians)
+    return as_psf(np.clip((length + 1) / 2 - abs(along), 0, 1) * np.clip(1 - abs(across), 0, 1))
+
+
+def as_psf(psf: Any) -> np.ndarray:
+    """A checked copy of a user's PSF, with sum 1."""
+    shape = np.shape(psf)
+    if len(shape) != 2 or 0 in shape:
+        raise ValueError(f"The PSF must be a 2-D array, not of shape {shape}.")
+    if max(shape) > MAX_PSF_SIDE:
+        raise ValueError(
+            f"The PSF is {shape[0]}x{shape[1]}, and the limit is {MAX_PSF_SIDE} px a side. "
+            "Crop it around its peak."
+        )
+    check_real("PSF", np.asarray(psf).dtype)
+    kernel = np.array(psf, dtype=np.float64)
+    if not np.isfinite(kernel).all():
+        raise ValueError("The PSF holds NaN or infinite values. Replace them with 0.")
+    total = kernel.sum()
+    if total <= 1e-6 * np.abs(kernel).sum():
+        raise ValueError("The PSF is all zero, or its sum is not positive. Pass a blur kernel.")
+    # Dividing again by a sum of 1 +- rounding would change the bits of a replayed recipe.
+    return kernel if abs(total - 1) < 1e-12 else kernel / total
+
+
+def is_off_centre(psf: np.ndarray) -> bool:
+    """Whether both the peak and the centre of mass lie outside the middle half of the frame."""
+    centre = np.array(psf.shape) // 2
+    allowed = np.maximum(np.array(psf.shape) / 4, 1)
+    peak = np.array(np.unravel_index(psf.argmax(), psf.shape))
+    excess = np.maximum(psf - np.median(psf), 0)
+    if not excess.any():
+        return False
+    mass = (np.indices(psf.shape) * excess).sum(axis=(1, 2)) / excess.sum()
+    return bool(((abs(peak - centre) > allowed) & (abs(mass - centre) > allowed)).any())

@@ -1,0 +1,111 @@
+"""One plane's way to a method and back."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from napari_patchwise._methods.contract import SMALLEST_SIDE, Estimate, Method, Problem
+from napari_patchwise._model.degradation import Degradation
+from napari_patchwise._model.filling import fill_smoothly
+from napari_patchwise._model.noise import NoiseModel
+from napari_patchwise._model.operators import pad_plane
+from napari_patchwise._pipeline.intensity import IntensityRange
+from napari_patchwise._pipeline.spikes import find_spikes
+from napari_patchwise._pipeline.units import Units
+
+_LEAST_SIGMA = 0.05
+_RESTORED_MAPS = ("model_map", "gaussian_fit", "atoms_in_use")
+
+
+class Plane:
+    """`values` and `neighbours` are float64 (channels, rows, columns), with NaN where missing."""
+
+    def __init__(
+        self,
+        values: np.ndarray,
+        damage: Degradation,
+        noise: NoiseModel,
+        intensity: IntensityRange,
+        method: Method,
+        neighbours: Sequence[np.ndarray] = (),
+    ) -> None:
+        self._values = values
+        self._damage = damage
+        self._units = Units(noise, intensity)
+        self._intensity = intensity
+        self._known = ~np.isnan(values)
+        self._spikes = find_spikes(values, intensity)
+        sampling = damage.sampling or method.samplings[0]
+        self._is_point = damage.factor == 1 or sampling == "point"
+        self._is_exact = noise.is_zero and damage.psf is None and self._is_point
+
+        problem = Problem(
+            observed=self._prepare(values),
+            sigma=self._units.sigma,
+            known=None if self._known.all() else self._pad(self._known),
+            psf=damage.psf,
+            boundary=damage.boundary,
+            factor=damage.factor,
+            sampling=sampling,
+            neighbours=np.stack([self._prepare(n) for n in neighbours]) if neighbours else None,
+        )
+        if problem.task == "inpaint" and "inpaint" not in method.tasks:
+            problem = replace(problem, known=None)  # stray NaNs keep their smooth first guess
+        if problem.task == "denoise":
+            problem = replace(problem, sigma=max(problem.sigma, _LEAST_SIGMA))
+        self.problem = problem
+
+    def finish(self, estimate: Estimate) -> Estimate:
+        """A method's estimate in the image's own units and size."""
+        factor = self._damage.factor
+        _, rows, columns = self._values.shape
+        window = (..., slice(rows * factor), slice(columns * factor))
+        image = self._units.from_working(estimate.image[window])
+        self._put_back(image)
+        maps = {
+            name: getattr(estimate, name)[window]
+            for name in _RESTORED_MAPS
+            if getattr(estimate, name) is not None
+        }
+        if estimate.mixing_weights is not None:
+            maps["mixing_weights"] = estimate.mixing_weights[:, :rows, :columns]
+        return replace(estimate, image=image, **maps)
+
+    def resume(self, finished: Estimate) -> Estimate:
+        """The inverse of `finish`, for explaining a result."""
+        factor = self._damage.factor
+        maps = {
+            name: self._pad(getattr(finished, name), factor)
+            for name in _RESTORED_MAPS
+            if getattr(finished, name) is not None
+        }
+        if finished.mixing_weights is not None:
+            maps["mixing_weights"] = self._pad(finished.mixing_weights)
+        image = self._units.to_working(finished.image.astype(np.float64))
+        return replace(finished, image=self._pad(image, factor), **maps)
+
+    def _prepare(self, values: np.ndarray) -> np.ndarray:
+        where, excess = find_spikes(values, self._intensity)
+        if excess.size:
+            values = values.copy()
+            values[where] -= excess
+        return self._pad(fill_smoothly(self._units.to_working(values), ~np.isnan(values)))
+
+    def _pad(self, array: np.ndarray, factor: int = 1) -> np.ndarray:
+        below, right = (max(SMALLEST_SIDE * factor - size, 0) for size in array.shape[-2:])
+        if not below and not right:
+            return array
+        return pad_plane(array, ((0, below), (0, right)), self._damage.boundary)
+
+    def _put_back(self, image: np.ndarray) -> None:
+        """What needs no estimate: a constant, the hot pixels, and samples free of noise."""
+        factor = self._damage.factor
+        lowest = np.fmin.reduce(self._values, axis=None)
+        if lowest == np.fmax.reduce(self._values, axis=None):
+            image[...] = lowest
+        (channel, row, column), excess = self._spikes
+        for down, across in np.ndindex((1, 1) if self._is_point else (factor, factor)):
+            image[channel, row * factor + down, column * factor + across] += excess
+        if self._is_exact:
+            np.copyto(image[:, ::factor, ::factor], self._values, where=self._known)

@@ -1,0 +1,23 @@
+"""Small test images, from those that ship inside scikit-image."""
+
+import numpy as np
+from skimage import data
+
+
+def grey(side=64):
+    return data.camera()[100 : 100 + side, 200 : 200 + side].astype(np.float32)
+
+
+def colour(side=64):
+    return data.astronaut()[90 : 90 + side, 180 : 180 + side].astype(np.float32)
+
+
+def edge(angle, side=64):
+    """A soft straight edge that runs `angle` degrees anticlockwise from the horizontal."""
+    rows, columns = np.mgrid[:side, :side] - (side - 1) / 2
+    across = columns * np.sin(np.radians(angle)) + rows * np.cos(np.radians(angle))
+    return (128 + 90 * np.tanh(across / 0.7)).astype(np.float32)
+
+
+def psnr(clean, image, peak=255):
+    return 10 * np.log10(peak**2 / np.mean((np.asarray(image, float) - clean) ** 2))
