@@ -1,0 +1,1 @@
+"""Judging and comparing restorations, with no need of a window."""
