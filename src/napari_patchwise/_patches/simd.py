@@ -90,6 +90,14 @@ def splat(typing: Any, scalar: Any) -> Any:
     return _VECTOR(types.float32), lambda _, builder, __, arguments: _spread(builder, arguments[0])
 
 
+@intrinsic
+def lowest_bit(typing: Any, bits: Any) -> Any:
+    """The index of the lowest set bit, for walking through `less_bits`."""
+    return types.int64(types.int64), lambda _, builder, __, arguments: builder.cttz(
+        arguments[0], cgutils.false_bit
+    )
+
+
 def _operation(arity: int, build: Callable[..., Any], result: Any = _VECTOR) -> Any:
     """An intrinsic on `arity` vectors, whose code `build(builder, *vectors)` emits."""
     typed = (
