@@ -7,6 +7,7 @@ from napari_patchwise._api import deblur, denoise, inpaint, restore, zoom
 from napari_patchwise._model.degradation import Degradation
 from napari_patchwise._model.masks import random_mask
 from napari_patchwise._model.noise import NoiseModel
+from napari_patchwise._model.optics import bead_psf, microscope_psf
 from napari_patchwise._model.psf import box_psf, gaussian_psf, motion_psf
 from napari_patchwise._model.recipe import Recipe
 from napari_patchwise._model.restoration import Restoration
@@ -16,11 +17,13 @@ __all__ = [
     "NoiseModel",
     "Recipe",
     "Restoration",
+    "bead_psf",
     "box_psf",
     "deblur",
     "denoise",
     "gaussian_psf",
     "inpaint",
+    "microscope_psf",
     "motion_psf",
     "random_mask",
     "restore",

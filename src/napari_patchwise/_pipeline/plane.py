@@ -29,7 +29,9 @@ class Plane:
         intensity: IntensityRange,
         method: Method,
         neighbours: Sequence[np.ndarray] = (),
+        strength: float = 1.0,
     ) -> None:
+        noise = noise.scaled(strength)
         self._values = values
         self._damage = damage
         self._units = Units(noise, intensity)
