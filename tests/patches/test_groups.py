@@ -13,14 +13,7 @@ from napari_patchwise._patches.groups import (
 )
 from napari_patchwise._patches.matching import as_sheet
 from napari_patchwise._patches.matrices import new_matrix
-
-
-def finish(work):
-    try:
-        while True:
-            assert 0 < next(work) <= 1
-    except StopIteration as finished:
-        return finished.value
+from tests.scenes import finish
 
 
 def random_sheet(channels, planes, rows, columns):
