@@ -1,0 +1,166 @@
+"""What all panels share: a scrolling body above a fixed footer, a worker, and its messages."""
+
+import weakref
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any, ClassVar, Self
+
+from magicgui.widgets import ProgressBar
+from napari.components import ViewerModel
+from napari.layers import Layer
+from qtpy.QtCore import QSize, Qt, QTimer
+from qtpy.QtWidgets import QFrame, QScrollArea
+
+from napari_patchwise._gui.widgets import Form, Message, button, column, row
+from napari_patchwise._gui.worker import Work, Worker, message_of
+from napari_patchwise._patches.compiling import NOTICE, is_compiling
+
+NO_IMAGE = "Open an image to begin, or try File > Open Sample > Patchwise."
+_PROGRESS_STEPS = 1000
+
+
+class _Scroller(QScrollArea):
+    """Scrolls up and down only, so it is never narrower than its content."""
+
+    def __init__(self, content: Form) -> None:
+        super().__init__()
+        self._content = content.native
+        self.setWidget(content.native)
+        self.setWidgetResizable(True)
+        self.setFrameShape(QFrame.Shape.NoFrame)
+        self.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
+
+    def minimumSizeHint(self) -> QSize:
+        return QSize(max(self._content.minimumSizeHint().width() + 16, 310), 60)
+
+    def sizeHint(self) -> QSize:
+        return QSize(self.minimumSizeHint().width(), self._content.sizeHint().height())
+
+
+class Panel(Form):
+    """Subclasses fill `body` and `actions`, and override `refresh` and `release`."""
+
+    _open: ClassVar[weakref.WeakValueDictionary[tuple[type, int], Any]] = (
+        weakref.WeakValueDictionary()
+    )
+
+    def __init__(self, napari_viewer: ViewerModel) -> None:
+        super().__init__(labels=False)
+        # Napari's proxy wraps each layer anew, which defeats `is` and weak references.
+        self.viewer: ViewerModel = getattr(napari_viewer, "__wrapped__", napari_viewer)
+        self.closed = False
+        self._needs: Layer | None = None
+        self._open[type(self), id(self.viewer)] = self
+
+        self.body = column()
+        self.actions = row()
+        self.progress = ProgressBar(max=_PROGRESS_STEPS)
+        self.cancel_button = button("Cancel", "Stop the work under way.", self.cancel)
+        self.status, self.warning, self._compiling = Message(), Message(), Message()
+        self._page = column(self.body)
+        self._page.native.layout().addStretch()
+        self.scroller = _Scroller(self._page)
+        self._activity = row(self.progress, self.cancel_button, visible=False)
+        self.extend([self.actions, self._activity, self._compiling, self.status, self.warning])
+        self.native.layout().insertWidget(0, self.scroller, 1)
+        self.margins = (6, 4, 6, 6)
+
+        self.worker = Worker()
+        self.worker.progressed.connect(self._on_progress)
+        self.worker.ended.connect(self._on_ended)
+        self._compile_watch = QTimer(self.native)
+        self._compile_watch.timeout.connect(self._show_compiling)
+        self._workers: list[Worker] = []
+        self.adopt(self.worker)
+        self.viewer.layers.events.removed.connect(self._on_layer_removed)
+        self.native_parent_changed.connect(self._on_parent_changed)
+        self.native.destroyed.connect(_abandon_all(self._workers))
+
+    @classmethod
+    def of(cls, viewer: ViewerModel) -> Self | None:
+        """The panel of this class that is open on `viewer`."""
+        panel = cls._open.get((cls, id(viewer)))
+        return None if panel is None or panel.closed else panel
+
+    def refresh(self) -> None:
+        """Enable what can be used now. Called when work starts and ends."""
+
+    def release(self) -> None:
+        """Take callbacks and temporary layers out of the viewer. Called when the dock closes."""
+
+    def adopt(self, worker: Worker) -> None:
+        """Show a worker's messages here, and stop it when the panel closes."""
+        self._workers.append(worker)
+        worker.started.connect(self._watch_compiling)
+        worker.warned.connect(self._on_warning)
+        worker.failed.connect(self._on_failure)
+
+    def start(self, work: Work, show: Callable[[Any], None], needs: Layer | None = None) -> None:
+        """Run `work` with progress and Cancel. It stops if the layer `needs` is deleted."""
+        self._needs = needs
+        self.status.say("")
+        self.warning.say("")
+        self.progress.value = 0
+        self._activity.visible = True
+        self.worker.start(work, show)
+        self.refresh()
+
+    def cancel(self) -> None:
+        if self.worker.busy:
+            self.worker.cancel()
+            self.status.say("Cancelled.")
+
+    @contextmanager
+    def reporting(self) -> Iterator[None]:
+        """Turn bad input, met on the GUI thread, into a message."""
+        try:
+            yield
+        except (ValueError, TypeError, OSError, MemoryError) as error:
+            self._on_failure(message_of(error))
+
+    def _on_progress(self, fraction: float) -> None:
+        self.progress.value = round(min(max(fraction, 0), 1) * _PROGRESS_STEPS)
+
+    def _on_ended(self, completed: bool) -> None:
+        self._needs = None
+        self.progress.value = 0
+        self._activity.visible = False
+        self.refresh()
+
+    def _on_warning(self, text: str) -> None:
+        if text not in self.warning.text:
+            self.warning.say(f"{self.warning.text}\n{text}".strip(), "warning")
+
+    def _on_failure(self, text: str) -> None:
+        self.status.say(text, "error")
+
+    def _watch_compiling(self) -> None:
+        self._compile_watch.start(200)
+
+    def _show_compiling(self) -> None:
+        """The notice stays until the work ends, since kernels compile one after another."""
+        if not any(worker.busy for worker in self._workers):
+            self._compile_watch.stop()
+            self._compiling.say("")
+        elif is_compiling():
+            self._compiling.say(NOTICE)
+
+    def _on_layer_removed(self, event: Any) -> None:
+        if event.value is self._needs:
+            self.worker.cancel()
+            self.status.say(f"Stopped, because {event.value.name} was deleted.")
+
+    def _on_parent_changed(self, parent: Any) -> None:
+        if parent is None and not self.closed:
+            self.closed = True
+            for worker in self._workers:
+                worker.cancel()
+            self.release()
+
+
+def _abandon_all(workers: list[Worker]) -> Callable[..., None]:
+    def abandon(*_: Any) -> None:
+        for worker in workers:
+            worker.abandon()
+
+    return abandon

@@ -1,0 +1,146 @@
+"""Between layers and arrays: their pixels, and where a new layer must lie."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import dask.array as da
+import numpy as np
+from napari.components import ViewerModel
+from napari.layers import Layer
+from napari.utils.transforms import Affine
+from scipy.linalg import block_diag
+
+
+def pixels_of(layer: Layer) -> Any:
+    """The data at full resolution: a numpy array, or a dask array that has loaded nothing."""
+    data = layer.data[0] if layer.multiscale else layer.data
+    if hasattr(data, "dims"):  # xarray
+        data = data.data
+    if isinstance(data, np.ndarray | da.Array):
+        return data
+    return da.from_array(data, chunks=getattr(data, "chunks", None) or "auto", name=False)
+
+
+def shape_of(layer: Layer) -> tuple[int, ...]:
+    """At full resolution, without the colour axis."""
+    return tuple((layer.data[0] if layer.multiscale else layer.data).shape[: layer.ndim])
+
+
+def channel_axis_of(layer: Layer) -> int | None:
+    return -1 if layer.rgb else None
+
+
+def slice_index(viewer: ViewerModel, layer: Layer) -> tuple[int, ...]:
+    """The plane of a stack that the sliders point at, or the nearest one; () for a 2-D layer."""
+    point = np.round(layer.world_to_data(viewer.dims.point))
+    return tuple(int(at) for at in np.clip(point, 0, np.array(shape_of(layer)) - 1)[:-2])
+
+
+def placement(
+    layer: Layer,
+    origin: Sequence[float] | None = None,
+    step: float = 1,
+    sampling: str | None = "area",
+    sliders: Sequence[str] = (),
+) -> dict[str, Any]:
+    """The keywords that lay a new layer exactly on `layer`.
+
+    The new data begin at the pixel `origin` of `layer`, and each of their pixels is `step` of its
+    pixels wide: 1 / 2 after a zoom by 2. `sliders` names further axes in front.
+    """
+    first = np.zeros(layer.ndim) if origin is None else np.array(origin, float)
+    if sampling != "point":
+        first[-2:] += (step - 1) / 2
+    own = Affine(
+        scale=layer.scale, rotate=layer.rotate, shear=layer.shear, translate=layer.translate
+    )
+    count, identity = len(sliders), np.eye(len(sliders))
+    shear = np.eye(layer.ndim)
+    if np.ndim(layer.shear) == 2:
+        shear = layer.shear
+    else:
+        shear[np.triu_indices(layer.ndim, 1)] = layer.shear
+    return {
+        "scale": (*[1.0] * count, *layer.scale[:-2], *np.multiply(layer.scale[-2:], step)),
+        "translate": (*[0.0] * count, *own(first)),
+        "rotate": block_diag(identity, layer.rotate),
+        "shear": block_diag(identity, shear),
+        "affine": block_diag(identity, layer.affine.affine_matrix),
+        "units": (*["pixel"] * count, *layer.units),
+        "axis_labels": (*sliders, *layer.axis_labels),
+    }
+
+
+def placement_beside(
+    layer: Layer,
+    shape: Sequence[int],
+    origin: Sequence[float] | None = None,
+    sliders: Sequence[str] = (),
+    height: float = 0.6,
+) -> dict[str, Any]:
+    """The keywords that stand a picture of `shape` upright, to the right of `layer` and `height`
+    times as tall."""
+    keywords = placement(layer, origin, sliders=sliders)
+    ndim = len(keywords["scale"])
+    low, high = layer.extent.world[:, -2:]
+    tall = max(high[0] - low[0], (high[1] - low[1]) / 2) + abs(layer.scale[-2])
+    size = height * tall / shape[0]
+    start = layer.data_to_world(np.zeros(layer.ndim) if origin is None else origin)
+    corner = low[0] + size / 2, high[1] + abs(layer.scale[-1]) + 0.04 * tall + size / 2
+    return keywords | {
+        "scale": (*[1.0] * len(sliders), *layer.extent.step[:-2], size, size),
+        "translate": (*[0.0] * len(sliders), *start[:-2], *corner),
+        "rotate": np.eye(ndim),
+        "shear": np.eye(ndim),
+        "affine": np.eye(ndim + 1),
+    }
+
+
+def look_of(layer: Layer) -> dict[str, Any]:
+    """The keywords that show an image in the same units as `layer` is shown."""
+    return {
+        "rgb": layer.rgb,
+        "colormap": layer.colormap,
+        "contrast_limits": tuple(layer.contrast_limits),
+        "gamma": layer.gamma,
+        "blending": layer.blending,
+    }
+
+
+def put_layer(
+    viewer: ViewerModel, old: Layer | None, kind: str, data: Any, **keywords: Any
+) -> Layer:
+    """Update `old` if it is still in the viewer and can hold `data`; otherwise replace it.
+
+    An update keeps what the user may have changed: the name, opacity and visibility.
+    """
+    if old is None or old not in viewer.layers:
+        return getattr(viewer, f"add_{kind}")(data, **keywords)
+    multiscale = old.multiscale or keywords.get("multiscale", False)
+    same_axes = old.ndim == len(keywords.get("scale", old.scale))
+    if multiscale or not same_axes or getattr(old, "rgb", False) != keywords.get("rgb", False):
+        viewer.layers.remove(old)
+        return put_layer(viewer, None, kind, data, **keywords | {"name": old.name})
+    old.data = data
+    for name, value in keywords.items():
+        if name in ("name", "opacity", "visible", "rgb", "multiscale"):
+            continue
+        # Each change of a transform makes napari slice every layer again.
+        current = old.affine.affine_matrix if name == "affine" else getattr(old, name)
+        if name == "shear" and np.ndim(current) == 1:
+            value = np.asarray(value)[np.triu_indices(old.ndim, 1)]
+        if name in ("metadata", "features", "colormap") or not np.array_equal(current, value):
+            setattr(old, name, value)
+    return old
+
+
+def remove_layer(viewer: ViewerModel, layer: Layer | None) -> None:
+    if layer is not None and layer in viewer.layers:
+        viewer.layers.remove(layer)
+
+
+def raise_layers(viewer: ViewerModel, layers: Sequence[Layer]) -> None:
+    """Put `layers` on top of all others, the last one uppermost."""
+    if list(viewer.layers)[-len(layers) :] != list(layers):
+        for layer in layers:
+            viewer.layers.move(viewer.layers.index(layer), len(viewer.layers))

@@ -1,0 +1,125 @@
+"""Small widgets that every panel uses, made to fit a narrow dock."""
+
+import html
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from magicgui.widgets import ComboBox, Container, Label, PushButton, Widget
+from napari.components import ViewerModel
+from napari.layers import Layer
+from qtpy.QtCore import Qt
+from qtpy.QtWidgets import QComboBox, QSizePolicy
+from superqt import QCollapsible
+
+_LABEL_WIDTH = 84
+_COLOURS = {"error": "#e5534b", "warning": "#c98a1b"}
+
+
+class Form(Container):
+    """Rows whose labels line up with those of every other form."""
+
+    def __init__(self, widgets: Sequence[Widget] = (), **options: Any) -> None:
+        super().__init__(**options)
+        self.margins = (0, 0, 0, 0)
+        self.native.layout().setSpacing(4)
+        self.extend(widgets)
+
+    def insert(self, key: int, widget: Widget) -> None:
+        if isinstance(widget.native, QComboBox):  # a long layer name must not widen the dock
+            policy = QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon
+            widget.native.setSizeAdjustPolicy(policy)
+            widget.native.setMinimumContentsLength(6)
+        super().insert(key, widget)
+
+    def _unify_label_widths(self) -> None:
+        for widget in self:
+            if labelled := widget._labeled_widget():
+                labelled.label_width = _LABEL_WIDTH
+                labelled._label_widget.max_width = _LABEL_WIDTH
+                labelled._label_widget.native.setWordWrap(True)
+
+
+def row(*widgets: Widget, **options: Any) -> Form:
+    """Widgets side by side, without labels of their own."""
+    return Form(widgets, layout="horizontal", labels=False, **options)
+
+
+def column(*widgets: Widget, **options: Any) -> Form:
+    """Forms or wide widgets one above the other, without labels of their own."""
+    return Form(widgets, labels=False, **options)
+
+
+def button(text: str, tooltip: str, action: Callable[[], Any]) -> PushButton:
+    made = PushButton(text=text, tooltip=tooltip)
+    made.clicked.connect(lambda: action())
+    return made
+
+
+class Fold(Form):
+    """A heading that hides `content` until it is clicked."""
+
+    def __init__(self, title: str, content: Widget) -> None:
+        super().__init__(labels=False)
+        self.content = content
+        self.collapsible = QCollapsible(title)
+        self.collapsible.setDuration(0)
+        self.collapsible.layout().setContentsMargins(0, 0, 0, 0)
+        self.collapsible.content().layout().setContentsMargins(0, 0, 0, 0)
+        self.collapsible.addWidget(content.native)
+        self.native.layout().addWidget(self.collapsible)
+
+
+class Message(Label):
+    """Wrapped text that takes no room while it is empty."""
+
+    def __init__(self, **options: Any) -> None:
+        super().__init__(**options)
+        self.native.setWordWrap(True)
+        self.native.setTextFormat(Qt.TextFormat.RichText)
+        self.native.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
+        self.native.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Preferred)
+        self.say("")
+
+    def say(self, text: str, level: str = "info") -> None:
+        """`level` is "info", "warning" or "error"."""
+        self.text, self.level = text, level
+        escaped = html.escape(text).replace("\n", "<br>")
+        colour = _COLOURS.get(level)
+        self.value = f'<span style="color: {colour}">{escaped}</span>' if colour else escaped
+        self.native.setHidden(not text)
+
+
+class LayerPicker(ComboBox):
+    """The viewer's layers that `accepts`, top first. `blank` names an extra choice of None."""
+
+    def __init__(
+        self,
+        viewer: ViewerModel,
+        accepts: Callable[[Layer], bool],
+        blank: str | None = None,
+        **options: Any,
+    ) -> None:
+        def choices(_: Widget) -> list[tuple[str, Layer | None]]:
+            layers = [(layer.name, layer) for layer in reversed(viewer.layers) if accepts(layer)]
+            return [*([(blank, None)] if blank else []), *layers]
+
+        super().__init__(choices=choices, **options)
+        events = viewer.layers.events
+        for event in (events.inserted, events.removed, events.reordered, events.renamed):
+            event.connect(self.reset_choices)
+
+    def reset_choices(self, *_: Any) -> None:
+        """Signal only a change of layer, not of the list around it."""
+        before = self.value
+        with self.changed.blocked():
+            super().reset_choices()
+            if before in self.choices:
+                self.value = before
+        if self.value is not before:
+            self.changed.emit(self.value)
+
+    def choose(self, layer: Layer | None) -> None:
+        """Pick `layer` if it is on offer."""
+        self.reset_choices()
+        if layer in self.choices:
+            self.value = layer

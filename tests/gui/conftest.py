@@ -1,0 +1,43 @@
+"""`viewer` is a real window. `model` needs no OpenGL, and is much quicker."""
+
+import os
+
+import pytest
+from napari.components import ViewerModel
+from qtpy.QtCore import QThreadPool
+from qtpy.QtWidgets import QApplication
+
+from tests.gui.user import User
+
+
+@pytest.fixture
+def user(qtbot):
+    user = User(qtbot)
+    yield user
+    user.close_panels()
+    QThreadPool.globalInstance().waitForDone()
+    QApplication.processEvents()
+
+
+@pytest.fixture
+def model(qapp):
+    return ViewerModel()
+
+
+@pytest.fixture
+def display(qapp):
+    if qapp.platformName() in ("offscreen", "minimal"):
+        reason = "A napari window needs OpenGL: use a desktop, or install Xvfb."
+        if os.environ.get("PATCHWISE_REQUIRE_DISPLAY"):
+            pytest.fail(reason)
+        pytest.skip(reason)
+
+
+@pytest.fixture
+def viewer(display, qtbot):
+    import napari
+
+    viewer = napari.Viewer()
+    viewer.window.resize(1366, 768)
+    yield viewer
+    viewer.close()

@@ -1,0 +1,71 @@
+"""Drives panels with the mouse and the keyboard."""
+
+from npe2 import PluginManager
+from qtpy.QtCore import QPoint, Qt
+from qtpy.QtWidgets import QAbstractSpinBox, QApplication, QCheckBox
+
+PLUGIN = "napari-patchwise"
+PATIENCE_MS = 240_000  # a first run compiles
+
+
+class User:
+    def __init__(self, qtbot):
+        self.qtbot = qtbot
+        self._undocked = []
+
+    def open(self, viewer, name):
+        """Open a panel by its name in the manifest: docked, or alone for a model."""
+        if hasattr(viewer, "window"):
+            return viewer.window.add_plugin_dock_widget(PLUGIN, name)[1]
+        manager = PluginManager.instance()
+        manager.discover()
+        widgets = manager.get_manifest(PLUGIN).contributions.widgets
+        panel = next(w for w in widgets if w.display_name == name).get_callable()(viewer)
+        panel.show()
+        self._undocked.append(panel)
+        return panel
+
+    def close_panels(self):
+        for panel in self._undocked:
+            panel.native_parent_changed.emit(None)
+            panel.native.close()
+
+    def click(self, widget):
+        native = self._usable(widget)
+        at = native.rect().center()
+        if isinstance(native, QCheckBox):
+            at = QPoint(8, at.y())
+        self.qtbot.mouseClick(native, Qt.MouseButton.LeftButton, pos=at)
+
+    def choose(self, widget, text):
+        """Walk a combo box to an entry with the arrow keys."""
+        native = self._usable(widget)
+        assert native.findText(text) >= 0, [native.itemText(i) for i in range(native.count())]
+        for _ in range(native.count()):
+            if steps := native.findText(text) - native.currentIndex():
+                self.qtbot.keyClick(native, Qt.Key.Key_Down if steps > 0 else Qt.Key.Key_Up)
+        assert native.currentText() == text
+
+    def type(self, widget, value):
+        native = self._usable(widget)
+        field = native.findChild(QAbstractSpinBox) or native
+        field.selectAll()
+        self.qtbot.keyClicks(field, str(value))
+        self.qtbot.keyClick(field, Qt.Key.Key_Enter)
+
+    def unfold(self, fold):
+        self.click(fold.collapsible.toggleButton())
+        self.until(fold.collapsible.isExpanded)
+
+    def until(self, condition):
+        self.qtbot.waitUntil(lambda: bool(condition()), timeout=PATIENCE_MS)
+
+    def wait(self, panel):
+        self.until(lambda: panel.worker.idle)
+
+    def _usable(self, widget):
+        QApplication.processEvents()
+        native = getattr(widget, "native", widget)
+        assert native.isVisible(), "A user could not see this widget."
+        assert native.isEnabled(), "A user could not use this widget."
+        return native
