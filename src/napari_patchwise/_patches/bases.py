@@ -1,9 +1,83 @@
-"""The bases that PLE and SSMS start from."""
+"""The bases that PLE and SSMS start from: PCAs of synthetic edges, and the DCT.
+
+A basis is (atoms, side * side), orthonormal, with the constant atom first and the others by
+falling eigenvalue. The arrays are cached, and so read-only.
+"""
+
+import math
+from functools import lru_cache
+
+import numpy as np
+from scipy import fft, special
 
 DIRECTIONS = 18
 """Labels 1 to 18 are directions, and label 19 is the DCT."""
 
+POSITIONS = 16
+
+_EDGE_BLURS = (0.4, 0.8, 1.6)
+# Straight edges span few dimensions. A trace of smooth texture puts the other atoms in order.
+_TEXTURE = 0.02
+
 
 def model_angle(label: int) -> float | None:
-    """Degrees anticlockwise from the horizontal along which a model's edge runs; None for the DCT."""
+    """Degrees anticlockwise from the horizontal along which a model's edge runs; None for DCT."""
     return (label - 1) * 180 / DIRECTIONS if 1 <= label <= DIRECTIONS else None
+
+
+@lru_cache(maxsize=4)
+def directional_bases(side: int) -> np.ndarray:
+    """(DIRECTIONS + 1, atoms, pixels), in the order of the labels."""
+    bases = []
+    for direction in range(DIRECTIONS):
+        across = distances_across(side, direction)
+        offsets = np.linspace(across.min(), across.max(), 8 * side)
+        bases.append(_basis_of(edge_patches(across, offsets, _EDGE_BLURS), side))
+    return _frozen([*bases, dct_basis(side)])
+
+
+@lru_cache(maxsize=2)
+def position_bases(side: int) -> np.ndarray:
+    """(DIRECTIONS, POSITIONS, atoms, pixels): for an edge at one place, with any blur."""
+    bases = []
+    for direction in range(DIRECTIONS):
+        across = distances_across(side, direction)
+        step = 2 * across.max() / POSITIONS
+        for position in range(POSITIONS):
+            offsets = across.min() + step * (position + np.linspace(0, 1, 5))
+            bases.append(_basis_of(edge_patches(across, offsets, _EDGE_BLURS), side))
+    return _frozen(bases).reshape(DIRECTIONS, POSITIONS, side**2, side**2)
+
+
+def dct_basis(side: int) -> np.ndarray:
+    """By rising frequency."""
+    waves = fft.dct(np.eye(side), norm="ortho", axis=0)
+    frequencies = np.hypot(*np.indices((side, side))).ravel()
+    return np.kron(waves, waves)[np.argsort(frequencies, kind="stable")]
+
+
+def distances_across(side: int, direction: int) -> np.ndarray:
+    """Each pixel's signed distance from a line through the middle of the patch."""
+    radians = math.pi * direction / DIRECTIONS
+    rows, columns = np.indices((side, side)).reshape(2, -1) - (side - 1) / 2
+    return columns * math.sin(radians) + rows * math.cos(radians)
+
+
+def edge_patches(across: np.ndarray, offsets: np.ndarray, blurs: tuple[float, ...]) -> np.ndarray:
+    """Steps from 0 to 1, one a row, for each offset from the middle and each Gaussian blur."""
+    return np.concatenate([special.ndtr((across - offsets[:, None]) / blur) for blur in blurs])
+
+
+def _basis_of(patches: np.ndarray, side: int) -> np.ndarray:
+    """Working in the DCT's other atoms keeps every atom orthogonal to the constant one."""
+    dct = dct_basis(side)
+    scores = patches @ dct[1:].T
+    moments = scores.T @ scores / len(scores)
+    moments += np.diag(_TEXTURE * np.arange(1, side**2) ** -1.5)
+    return np.concatenate([dct[:1], np.linalg.eigh(moments)[1].T[::-1] @ dct[1:]])
+
+
+def _frozen(bases: list[np.ndarray]) -> np.ndarray:
+    array = np.array(bases, np.float32)
+    array.flags.writeable = False
+    return array

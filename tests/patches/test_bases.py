@@ -1,0 +1,27 @@
+import numpy as np
+import pytest
+
+from napari_patchwise._patches.bases import (
+    DIRECTIONS,
+    directional_bases,
+    model_angle,
+    position_bases,
+)
+from tests.scenes import edge
+
+
+@pytest.mark.parametrize("make", [directional_bases, position_bases])
+def test_bases_are_orthonormal_and_start_with_the_constant(make):
+    bases = make(6).reshape(-1, 36, 36)
+    assert abs(bases @ bases.transpose(0, 2, 1) - np.eye(36)).max() < 1e-5
+    np.testing.assert_allclose(bases[:, 0], 1 / 6, rtol=1e-5)
+
+
+@pytest.mark.parametrize("label", range(1, DIRECTIONS + 1))
+def test_an_edge_is_sparsest_in_the_basis_of_its_angle(label):
+    patch = edge(model_angle(label), 8).ravel()
+    assert ((directional_bases(8)[:, :8] @ patch) ** 2).sum(axis=1).argmax() + 1 == label
+
+
+def test_the_dct_has_no_angle():
+    assert model_angle(DIRECTIONS + 1) is None
