@@ -2,12 +2,14 @@
 
 from napari_patchwise._methods.contract import Method
 from napari_patchwise._methods.lowrank import LOWRANK
+from napari_patchwise._methods.sme import SME
 from napari_patchwise._model.checks import check_choice
 
 METHODS: dict[str, Method] = {
     method.name: method
     for method in [
         LOWRANK,
+        SME,
         # registry
     ]
 }
