@@ -8,13 +8,14 @@ import numpy as np
 from napari_patchwise._methods.contract import SMALLEST_SIDE, Estimate, Method, Problem
 from napari_patchwise._model.degradation import Degradation
 from napari_patchwise._model.filling import fill_smoothly
-from napari_patchwise._model.noise import NoiseModel
+from napari_patchwise._model.noise import NoiseModel, autocorrelation
 from napari_patchwise._model.operators import pad_plane
 from napari_patchwise._pipeline.intensity import IntensityRange
 from napari_patchwise._pipeline.spikes import find_spikes
-from napari_patchwise._pipeline.units import Units
+from napari_patchwise._pipeline.units import choose_units
 
 _LEAST_SIGMA = 0.05
+_RAISING_POWER = 0.4  # 0.5 would give the level at frequency 0
 _RESTORED_MAPS = ("model_map", "gaussian_fit", "atoms_in_use")
 
 
@@ -31,16 +32,16 @@ class Plane:
         neighbours: Sequence[np.ndarray] = (),
         strength: float = 1.0,
     ) -> None:
-        noise = noise.scaled(strength)
         self._values = values
         self._damage = damage
-        self._units = Units(noise, intensity)
         self._intensity = intensity
         self._known = ~np.isnan(values)
         self._spikes = find_spikes(values, intensity)
         sampling = damage.sampling or method.samplings[0]
         self._is_point = damage.factor == 1 or sampling == "point"
-        self._is_exact = noise.is_zero and damage.psf is None and self._is_point
+        is_blurred = damage.psf is not None or not self._is_point
+        self._is_exact = noise.scaled(strength).is_zero and not is_blurred
+        self._units = choose_units(noise, intensity, strength, is_blurred)
 
         problem = Problem(
             observed=self._prepare(values),
@@ -56,7 +57,7 @@ class Plane:
             problem = replace(problem, known=None)  # stray NaNs keep their smooth first guess
         if problem.task == "denoise":
             problem = replace(problem, sigma=max(problem.sigma, _LEAST_SIGMA))
-        self.problem = problem
+        self.problem = _with_correlation(problem, noise.correlation, method)
 
     def finish(self, estimate: Estimate) -> Estimate:
         """A method's estimate in the image's own units and size."""
@@ -84,7 +85,7 @@ class Plane:
         }
         if finished.mixing_weights is not None:
             maps["mixing_weights"] = self._pad(finished.mixing_weights)
-        image = self._units.to_working(finished.image.astype(np.float64))
+        image = self._units.result_to_working(finished.image.astype(np.float64))
         return replace(finished, image=self._pad(image, factor), **maps)
 
     def _prepare(self, values: np.ndarray) -> np.ndarray:
@@ -111,3 +112,14 @@ class Plane:
             image[channel, row * factor + down, column * factor + across] += excess
         if self._is_exact:
             np.copyto(image[:, ::factor, ::factor], self._values, where=self._known)
+
+
+def _with_correlation(problem: Problem, correlation: float, method: Method) -> Problem:
+    """Correlated noise gathers at low frequencies. A method that takes it for white must be told
+    about the level that it has there, or it keeps the noise as blotches."""
+    if not correlation:
+        return problem
+    square = autocorrelation(correlation)
+    if method.whitens and problem.task == "denoise":
+        return replace(problem, correlation=square)
+    return replace(problem, sigma=problem.sigma * float(square.sum()) ** _RAISING_POWER)
