@@ -3,7 +3,7 @@
 The names listed in `__all__` are the whole public API.
 """
 
-from napari_patchwise._api import deblur, denoise, inpaint, restore, zoom
+from napari_patchwise._api import deblur, denoise, inpaint, replay, restore, restore_to_zarr, zoom
 from napari_patchwise._model.degradation import Degradation
 from napari_patchwise._model.masks import random_mask
 from napari_patchwise._model.noise import NoiseModel
@@ -26,6 +26,8 @@ __all__ = [
     "microscope_psf",
     "motion_psf",
     "random_mask",
+    "replay",
     "restore",
+    "restore_to_zarr",
     "zoom",
 ]

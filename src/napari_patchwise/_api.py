@@ -1,23 +1,30 @@
 """The public functions. Arguments are validated once, in `prepare`."""
 
+import os
 import warnings
 from collections.abc import Mapping
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from napari_patchwise._methods.contract import Method
 from napari_patchwise._methods.registry import AUTO, find_method
-from napari_patchwise._methods.settings import parse_settings
+from napari_patchwise._methods.settings import Settings, parse_settings
+from napari_patchwise._model.arrays import as_array
 from napari_patchwise._model.checks import check_real
 from napari_patchwise._model.degradation import Degradation, check_psf_fits, task_of
 from napari_patchwise._model.layout import Layout
 from napari_patchwise._model.noise import NoiseModel
 from napari_patchwise._model.psf import is_off_centre
+from napari_patchwise._model.recipe import Recipe
 from napari_patchwise._model.restoration import Restoration
 from napari_patchwise._pipeline.job import Job
 
 Noise = float | NoiseModel | None
+
+_ROWS_AT_ONCE = 64
 
 
 def denoise(
@@ -47,7 +54,7 @@ def inpaint(
     unchanged. See `restore` for the other arguments."""
     if mask is None:
         raise TypeError("inpaint needs a mask: an array that is non-zero where pixels are missing.")
-    damage = Degradation(mask=mask, noise=noise)
+    damage = Degradation(mask=as_array(mask), noise=noise)
     return restore(image, damage, method=method, channel_axis=channel_axis, **settings).image
 
 
@@ -99,7 +106,8 @@ def restore(
     ----------
     observed
         The last two axes that are not `channel_axis` are the plane; any others are a stack.
-        NaN and infinite pixels are missing.
+        NaN and infinite pixels are missing. A dask or Zarr array gives a lazy dask array, which
+        is computed in tiles and has no diagnostics.
     method
         "auto", "ple", "sme", "ssms", "linc", "ssc-gsm" or "lowrank".
     channel_axis
@@ -108,7 +116,56 @@ def restore(
         The method's own. All take `strength`, which multiplies the noise level; "auto" takes
         `quality`: "fast", "balanced" or "best".
     """
-    return prepare(observed, damage, method, channel_axis, settings).run()
+    return _run(prepare(observed, damage, method, channel_axis, settings))
+
+
+def replay(
+    observed: Any, recipe: Recipe | str | os.PathLike[str], *, mask: Any = None
+) -> Restoration:
+    """Repeat a `Recipe`, or the one in a file. On the same input, the result has the same bits.
+
+    `mask` takes the place of the recipe's own.
+    """
+    if not isinstance(recipe, Recipe):
+        recipe = Recipe.load(recipe)
+    damage = damage_of(recipe, mask)
+    return _run(prepare(observed, damage, recipe.method, recipe.channel_axis, recipe.settings))
+
+
+def restore_to_zarr(
+    observed: Any,
+    damage: Degradation,
+    path: str | os.PathLike[str],
+    method: str = AUTO,
+    channel_axis: int | None = None,
+    *,
+    overwrite: bool = False,
+    **settings: Any,
+) -> None:
+    """As `restore`, but tile by tile into a multiscale OME-Zarr, which appears only when complete.
+
+    After an interruption, the same call resumes. If a `dask.distributed.Client` is open, its
+    workers restore the tiles.
+    """
+    from napari_patchwise._pipeline import ome_zarr  # zarr is slow to import
+
+    job = prepare(observed, damage, method, channel_axis, settings)
+    for _ in ome_zarr.restore_to_zarr(job, Path(path), overwrite=overwrite):
+        pass
+
+
+def damage_of(recipe: Recipe, mask: Any = None) -> Degradation:
+    if mask is not None:
+        return replace(recipe.degradation, mask=as_array(mask))
+    if recipe.needs_mask:
+        raise ValueError("This recipe's mask was too large to save with it. Give the mask too.")
+    return recipe.degradation
+
+
+def check_recipe(recipe: Recipe) -> None:
+    """All the checks that need no image."""
+    damage = damage_of(recipe, np.zeros((1, 1)) if recipe.needs_mask else None)
+    _choose(damage, recipe.method, recipe.settings)
 
 
 def prepare(
@@ -121,13 +178,27 @@ def prepare(
     """Check a request without starting it or loading a lazy array."""
     if not isinstance(damage, Degradation):
         raise TypeError(f"damage must be a Degradation, not {type(damage).__name__}.")
-    if not hasattr(observed, "dask"):
-        observed = np.asarray(observed)
+    observed = as_array(observed)
     check_real("image", observed.dtype)
     layout = Layout.of(observed.shape, channel_axis)
     check_psf_fits(damage, tuple(size * damage.factor for size in layout.plane))
     _check_something_is_known(observed, layout, damage)
+    damage, chosen, parsed = _choose(damage, method, settings)
+    _warn_of_likely_mistakes(layout, damage)
+    return Job(observed, layout, damage, chosen, parsed)
 
+
+def _run(job: Job) -> Restoration:
+    if not job.is_lazy:
+        return job.run()
+    from napari_patchwise._pipeline.lazy import restore_lazily  # dask is slow to import
+
+    return restore_lazily(job)
+
+
+def _choose(
+    damage: Degradation, method: str, settings: Mapping[str, Any]
+) -> tuple[Degradation, Method, Settings]:
     task = task_of(damage)
     chosen = find_method(method, task)
     parsed = parse_settings(chosen.settings, settings, method, task)
@@ -138,8 +209,7 @@ def prepare(
             f"Leave sampling out, or use the method {AUTO!r}."
         )
     chosen.check(damage, parsed)
-    _warn_of_likely_mistakes(layout, damage)
-    return Job(observed, layout, damage, chosen, parsed)
+    return damage, chosen, parsed
 
 
 def _check_something_is_known(observed: Any, layout: Layout, damage: Degradation) -> None:
@@ -148,9 +218,10 @@ def _check_something_is_known(observed: Any, layout: Layout, damage: Degradation
         return
     planes = layout.to_planes(observed)
     for index in layout.indices():
-        if not (missing is not False and missing[index].all()):
-            known = np.isfinite(planes[index])
-            if (known if missing is False else known & ~missing[index]).any():
+        for top in range(0, layout.plane[0], _ROWS_AT_ONCE):
+            band = (*index, slice(None), slice(top, top + _ROWS_AT_ONCE))
+            known = np.isfinite(planes[band])
+            if (known if missing is False else known & ~missing[band]).any():
                 return
     raise ValueError(
         "Every pixel is masked or NaN, so there is nothing to restore from. "

@@ -1,16 +1,184 @@
-"""Everything needed to repeat a run."""
+"""Everything needed to repeat a run, and its form as JSON."""
 
-from dataclasses import dataclass
+import base64
+import json
+import math
+import os
+import re
+import zlib
+from collections.abc import Iterable
+from dataclasses import asdict, dataclass, fields
+from pathlib import Path
 from typing import Any
 
+import numpy as np
+
+from napari_patchwise._model.checks import check_whole
 from napari_patchwise._model.degradation import Degradation
+from napari_patchwise._model.noise import NoiseModel, as_noise_model
+from napari_patchwise._model.storage import read_text, written_whole
+
+FORMAT = "napari-patchwise recipe"
+VERSION = 1
+MAX_MASK_PIXELS = 2**28
+
+_KEYS = ("format", "version", "method", "settings", "channel_axis", "degradation", "noise")
+_PLAIN_DAMAGE = ("boundary", "factor", "sampling")
+_LEFT_OUT = "left out"
 
 
 @dataclass(frozen=True, eq=False)
 class Recipe:
-    """The method, its settings and the degradation, with the noise model that was used."""
+    """The method, its settings and the degradation, with the noise model that was used.
+
+    `replay` repeats it. `needs_mask` is true if its mask was too large to be saved with it.
+    """
 
     method: str
     settings: dict[str, Any]
     degradation: Degradation
     channel_axis: int | None = None
+    needs_mask: bool = False
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write it as JSON, in place of any file of that name."""
+        text = self.to_json()
+        with written_whole(Path(path), overwrite=True) as draft:
+            draft.write_text(text, encoding="utf-8")
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str]) -> "Recipe":
+        """Raises ValueError, with the reason, if the file is damaged or in a newer format."""
+        try:
+            return cls.from_json(read_text(Path(path)))
+        except ValueError as error:
+            raise ValueError(f"{path}: {error}") from None
+
+    def to_json(self) -> str:
+        damage = self.degradation
+        document = {
+            "format": FORMAT,
+            "version": VERSION,
+            "method": self.method,
+            "settings": self.settings,
+            "channel_axis": self.channel_axis,
+            "noise": None if damage.noise is None else asdict(as_noise_model(damage.noise)),
+            "degradation": {
+                **{name: getattr(damage, name) for name in _PLAIN_DAMAGE},
+                "psf": None if damage.psf is None else damage.psf.tolist(),
+                "mask": _LEFT_OUT if self.needs_mask else _pack(damage.mask),
+            },
+        }
+        text = json.dumps(document, indent=2, allow_nan=False)
+        # One line for each row of numbers.
+        return (
+            re.sub(r"\[\s+([^\[\]]+)\]", lambda row: f"[{' '.join(row[1].split())}]", text) + "\n"
+        )
+
+    @classmethod
+    def from_json(cls, text: str) -> "Recipe":
+        document = _parse(text)
+        try:
+            _check_keys("The recipe", document, _KEYS)
+            if not isinstance(document["method"], str):
+                raise TypeError(f"method must be a name, not {document['method']!r}.")
+            if not isinstance(document["settings"], dict):
+                raise TypeError("settings must be an object of names and values.")
+            axis, described = document["channel_axis"], document["degradation"]
+            _check_keys("degradation", described, (*_PLAIN_DAMAGE, "psf", "mask"))
+            needs_mask = described["mask"] == _LEFT_OUT
+            damage = Degradation(
+                **{name: described[name] for name in _PLAIN_DAMAGE},
+                psf=_as_rows(described["psf"]),
+                mask=None if needs_mask else _unpack(described["mask"]),
+                noise=_as_noise(document["noise"]),
+            )
+            axis = None if axis is None else check_whole("channel_axis", axis)
+        except (TypeError, ValueError, OverflowError) as error:
+            raise ValueError(f"The recipe is damaged. {error}") from None
+        return cls(document["method"], document["settings"], damage, axis, needs_mask)
+
+
+def _parse(text: str) -> dict[str, Any]:
+    """The version is looked at first: a newer recipe may differ in any other way."""
+    if not text.strip():
+        raise ValueError("The recipe is empty.")
+    try:
+        document = json.loads(text.lstrip("\ufeff"), object_pairs_hook=_without_repeats)
+    except json.JSONDecodeError as error:
+        raise ValueError(
+            f"The recipe is damaged or is not JSON: {error.msg.removesuffix(' at')} at line "
+            f"{error.lineno}, column {error.colno}."
+        ) from None
+    except RecursionError:
+        document = None
+    if not isinstance(document, dict) or document.get("format") != FORMAT:
+        raise ValueError(f'This is not a recipe: it lacks "format": "{FORMAT}".')
+    version = document.get("version")
+    if isinstance(version, bool) or not isinstance(version, int | float) or not version >= 1:
+        raise ValueError(f"The recipe is damaged. version must be a number, not {version!r}.")
+    if version > VERSION:
+        raise ValueError(
+            f"The recipe has format version {version}, and this release reads up to {VERSION}. "
+            "Upgrade napari-patchwise."
+        )
+    return document
+
+
+def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    entries: dict[str, Any] = {}
+    for key, value in pairs:
+        if key in entries:
+            raise ValueError(f"The recipe is damaged. It gives {key!r} twice.")
+        entries[key] = value
+    return entries
+
+
+def _check_keys(name: str, entries: Any, keys: Iterable[str]) -> None:
+    if not isinstance(entries, dict):
+        raise TypeError(f"{name} must be an object with the entries {', '.join(keys)}.")
+    if missing := [key for key in keys if key not in entries]:
+        raise ValueError(f"{name} lacks the entry {missing[0]!r}.")
+    if unknown := [key for key in entries if key not in keys]:
+        raise ValueError(f"{name} has an unknown entry, {unknown[0]!r}.")
+
+
+def _as_noise(entries: Any) -> NoiseModel | None:
+    if entries is None:
+        return None
+    _check_keys("noise", entries, [field.name for field in fields(NoiseModel)])
+    return NoiseModel(**entries)
+
+
+def _as_rows(psf: Any) -> np.ndarray | None:
+    try:
+        return None if psf is None else np.array(psf)
+    except ValueError:
+        raise ValueError("The rows of the PSF differ in length.") from None
+
+
+def _pack(mask: Any) -> Any:
+    if mask is None:
+        return None
+    if mask.size > MAX_MASK_PIXELS:
+        return _LEFT_OUT
+    packed = zlib.compress(np.packbits(np.asarray(mask)).tobytes())
+    return {"shape": list(mask.shape), "bits": base64.b64encode(packed).decode()}
+
+
+def _unpack(entries: Any) -> np.ndarray | None:
+    if entries is None:
+        return None
+    _check_keys("mask", entries, ("shape", "bits"))
+    if not isinstance(entries["shape"], list) or not isinstance(entries["bits"], str):
+        raise TypeError("The mask's shape must be a list, and its bits a string.")
+    shape = [check_whole("The mask's size", size, 1) for size in entries["shape"]]
+    count = check_whole("The number of pixels in the mask", math.prod(shape), 1, MAX_MASK_PIXELS)
+    length, stream = math.ceil(count / 8), zlib.decompressobj()
+    try:
+        packed = stream.decompress(base64.b64decode(entries["bits"]), length + 1)
+    except (ValueError, zlib.error):
+        packed = b""
+    if len(packed) != length or not stream.eof:
+        raise ValueError("The mask's bits are corrupt, or do not match its shape.")
+    return np.unpackbits(np.frombuffer(packed, np.uint8), count=count).reshape(shape)

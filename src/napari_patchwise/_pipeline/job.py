@@ -1,15 +1,15 @@
-"""A checked restoration of an array in memory, as a stream of improving results."""
+"""A checked restoration, as a stream of improving results."""
 
 import math
+import warnings
 from collections.abc import Generator
 from dataclasses import asdict, dataclass, fields, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy import ndimage
 
-from napari_patchwise._methods.contract import Estimate, Method
+from napari_patchwise._methods.contract import Estimate, Method, Steps
 from napari_patchwise._methods.explanations import Explanation
 from napari_patchwise._methods.settings import Settings
 from napari_patchwise._model.degradation import Degradation
@@ -20,13 +20,18 @@ from napari_patchwise._model.recipe import Recipe
 from napari_patchwise._model.restoration import Restoration
 from napari_patchwise._patches.compiling import watch_compilation
 from napari_patchwise._patches.threads import single_threaded_blas
+from napari_patchwise._pipeline.alpha import enlarge_alpha
 from napari_patchwise._pipeline.intensity import IntensityRange, measure_range
+from napari_patchwise._pipeline.limits import why_too_large
 from napari_patchwise._pipeline.plane import Plane
+from napari_patchwise._pipeline.sampling import Index, channel_count, select, spread_windows
 
-_SAMPLED_PLANES = 4
-_DIAGNOSTICS = tuple(field.name for field in fields(Estimate) if field.name != "image")
+DIAGNOSTICS = tuple(field.name for field in fields(Estimate) if field.name != "image")
 
-Index = tuple[int, ...]
+# The side and number of the windows that are sampled.
+_SAMPLE_IN_MEMORY = 2048, 4
+_SAMPLE_OF_LAZY = 256, 16
+_ALL = slice(None)
 
 
 @dataclass(frozen=True)
@@ -40,9 +45,18 @@ class Update:
     result: Restoration | None = None
 
 
+@dataclass(frozen=True)
+class Calibration:
+    """What every part of an image must share for the parts to agree."""
+
+    noise: NoiseModel
+    intensity: IntensityRange
+
+
 @dataclass(frozen=True, eq=False)
 class Job:
-    """Making one reads no pixels. `intensity` fixes the range, which is otherwise each plane's."""
+    """Making one reads no pixels. `intensity` fixes the range, which is otherwise each plane's
+    own, or that of a sample if the array is lazy."""
 
     observed: Any
     layout: Layout
@@ -51,20 +65,65 @@ class Job:
     settings: Settings
     intensity: IntensityRange | None = None
 
+    @property
+    def is_lazy(self) -> bool:
+        return hasattr(self.observed, "dask")
+
+    @property
+    def too_large(self) -> str | None:
+        """Why `steps` would refuse to hold the result in memory, if it would."""
+        itemsize = np.dtype(result_dtype(self.observed.dtype)).itemsize
+        return why_too_large(self.layout.stack, self.restored_plane, itemsize)
+
+    @property
+    def restored_plane(self) -> tuple[int, int, int]:
+        """The (channels, rows, columns) of the result."""
+        (rows, columns), factor = self.layout.plane, self.damage.factor
+        return channel_count(self.layout), rows * factor, columns * factor
+
     @cached_property
     def noise(self) -> NoiseModel:
         """The model that was given, or one estimate for the whole stack."""
         if self.damage.noise is not None:
             return as_noise_model(self.damage.noise)
-        indices = list(self.layout.indices())
-        sampled = indices[:: math.ceil(len(indices) / _SAMPLED_PLANES)]
         with single_threaded_blas():
-            return estimate_noise([plane for index in sampled for plane in self._read(index)])
+            return estimate_noise(self._lazy_sample if self.is_lazy else self._sample())
 
     @cached_property
     def recipe(self) -> Recipe:
+        # Counted from the end, the axis is the same in one plane and in a stack of them.
+        axis = self.layout.channel_axis
+        axis = None if axis is None else axis - len(self.layout.shape)
         damage = replace(self.damage, noise=self.noise)
-        return Recipe(self.method.name, asdict(self.settings), damage, self.layout.channel_axis)
+        return Recipe(self.method.name, asdict(self.settings), damage, axis)
+
+    def calibrate(self, index: Index | None = None) -> Calibration:
+        """What a whole run would use on the plane `index`; with None, one for all planes."""
+        if self.intensity is not None:
+            return Calibration(self.noise, self.intensity)
+        if self.is_lazy:
+            planes = self._lazy_sample
+        elif index is None or self.too_large:
+            planes = self._sample()
+        else:
+            planes = list(self.read(index))
+        return Calibration(self.noise, measure_range(planes))
+
+    def calibrated(self, calibration: Calibration) -> "Job":
+        """The job with nothing left to measure. Noise that it was given is kept."""
+        damage = self.damage
+        if damage.noise is None:
+            damage = replace(damage, noise=calibration.noise)
+        return replace(self, damage=damage, intensity=calibration.intensity)
+
+    def read(self, index: Index, rows: slice = _ALL, columns: slice = _ALL) -> np.ndarray:
+        """A plane's colour channels as float64, with NaN where pixels are missing."""
+        within = (self._colours, rows, columns)
+        values = self._load(self.observed, index, *within).astype(np.float64, order="C")
+        values[np.isinf(values)] = np.nan
+        if self.damage.mask is not None:
+            values[self._load(self.damage.mask, index, *within)] = np.nan
+        return values
 
     def run(self) -> Restoration:
         result = None
@@ -75,59 +134,91 @@ class Job:
 
     def steps(self, intermediate: bool = True) -> Generator[Update, None, None]:
         """Close the generator to cancel. The last update holds the result."""
-        watch_compilation()
+        if self.too_large:
+            raise ValueError(f"{self.too_large} Pass a dask array, or restore to OME-Zarr.")
         count = math.prod(self.layout.stack)
         outputs: dict[str, np.ndarray] = {}
+        for number, index in enumerate(self.layout.indices()):
+            fraction = number / count
+            yield Update(fraction)
+            for step in self.plane_steps(index, intermediate and count == 1):
+                if isinstance(step, Estimate):
+                    yield Update(fraction, self._collect(outputs if count > 1 else {}, index, step))
+                else:
+                    fraction = (number + step) / count
+                    yield Update(fraction)
+
+    def plane_steps(self, index: Index, intermediate: bool = False) -> Steps:
+        """One plane's progress. Its estimates are in the result's units and dtype, with alpha."""
+        values = self.read(index)
+        if np.isnan(values).all():
+            warnings.warn("A plane or tile with no known pixel is left as NaN.", stacklevel=2)
+            blank = np.full((len(values), *self.restored_plane[1:]), np.nan)
+            yield from (1.0, self._complete(index, Estimate(blank)))
+            return
+        watch_compilation()
         with single_threaded_blas():
-            for number, index in enumerate(self.layout.indices()):
-                fraction = number / count
-                yield Update(fraction)
-                plane, estimate = self._plane(index), None
-                for step in self.method.run(plane.problem, self.settings):
-                    if not isinstance(step, Estimate):
-                        fraction = (number + step) / count
-                        yield Update(fraction)
-                        continue
-                    estimate = step
-                    if intermediate and count == 1:
-                        yield Update(fraction, self._collect({}, index, plane.finish(step)))
-                assert estimate is not None
-                result = self._collect(outputs, index, plane.finish(estimate))
-                yield Update((number + 1) / count, result)
+            plane, estimate = self._plane(index, values), None
+            for step in self.method.run(plane.problem, self.settings):
+                if not isinstance(step, Estimate):
+                    yield step
+                    continue
+                estimate = step
+                if intermediate:
+                    yield self._complete(index, plane.finish(step))
+            assert estimate is not None
+            finished = self._complete(index, plane.finish(estimate))
+        yield from (1.0, finished)
 
     def explain(self, result: Restoration, index: Index, row: int, column: int) -> Explanation:
         """Why the pixel at (row, column) of the restored plane `index` came out as it did."""
+        values = self.read(index)
+        if np.isnan(values).all():
+            raise ValueError("This plane has no known pixel, so nothing in it was restored.")
+        image = np.asarray(self.layout.to_planes(result.image)[index][self._colours])
+        found = {name: getattr(result, name) for name in DIAGNOSTICS}
+        maps = {name: array[index] for name, array in found.items() if array is not None}
+        if index and "atoms" in maps:
+            maps["atoms"] = _without_padding(maps["atoms"])
         with single_threaded_blas():
-            plane = self._plane(index)
-            image = np.asarray(self.layout.to_planes(result.image)[index][self._colours])
-            maps = {name: getattr(result, name) for name in _DIAGNOSTICS}
-            finished = Estimate(image, **{k: v[index] for k, v in maps.items() if v is not None})
-            estimate = plane.resume(finished)
+            plane = self._plane(index, values)
+            estimate = plane.resume(Estimate(image, **maps))
             return self.method.explain(plane.problem, self.settings, estimate, row, column)
 
     @property
     def _colours(self) -> slice:
         return slice(3 if self.layout.has_alpha else None)
 
-    def _read(self, index: Index) -> np.ndarray:
-        """A plane's colour channels as float64, with NaN where pixels are missing."""
-        source = self.layout.to_planes(self.observed)[index][self._colours]
-        values = np.array(source, dtype=np.float64, order="C")
-        values[np.isinf(values)] = np.nan
-        if self.damage.mask is not None:
-            missing = self.layout.mask_to_planes(self.damage.mask)[index][self._colours]
-            values[np.asarray(missing)] = np.nan
-        return values
+    def _load(self, array: Any, index: Index, *within: slice) -> np.ndarray:
+        where = (*(slice(place, place + 1) for place in index), *within)
+        return np.asarray(select(self.layout, array, where))[(0,) * len(index)]
 
-    def _plane(self, index: Index) -> Plane:
-        values = self._read(index)
+    def _sample(self) -> list[np.ndarray]:
+        """Channels of a few windows. Blank ones, as on a slide's bare glass, are skipped."""
+        side, count = _SAMPLE_OF_LAZY if self.is_lazy else _SAMPLE_IN_MEMORY
+        windows = []
+        for where in spread_windows(self.layout, side):
+            values = self.read(*where)
+            if np.fmin.reduce(values, axis=None) < np.fmax.reduce(values, axis=None):
+                windows.append(values)
+            if len(windows) == count:
+                break
+        return [channel for window in windows or [values] for channel in window]
+
+    @cached_property
+    def _lazy_sample(self) -> list[np.ndarray]:
+        return self._sample()
+
+    def _plane(self, index: Index, values: np.ndarray) -> Plane:
+        nearby = [self.read(other) for other in self._neighbours(index)]
         return Plane(
             values,
             self.damage,
-            self.noise.scaled(self.settings.strength),
-            self.intensity or measure_range(list(values)),
+            self.noise,
+            self.intensity or measure_range(self._lazy_sample if self.is_lazy else list(values)),
             self.method,
-            [self._read(other) for other in self._neighbours(index)],
+            [plane for plane in nearby if not np.isnan(plane).all()],
+            strength=self.settings.strength,
         )
 
     def _neighbours(self, index: Index) -> list[Index]:
@@ -138,28 +229,32 @@ class Job:
         nearby = range(max(here - reach, 0), min(here + reach + 1, self.layout.stack[-1]))
         return [(*index[:-1], other) for other in nearby if other != here]
 
+    def _complete(self, index: Index, done: Estimate) -> Estimate:
+        image = done.image
+        if self.layout.has_alpha:
+            alpha = self._load(self.observed, index, slice(3, 4), _ALL, _ALL)[0]
+            alpha = enlarge_alpha(alpha, self.damage.factor, self.damage.sampling)
+            image = np.concatenate([image, alpha[None]])
+        return replace(done, image=image.astype(result_dtype(self.observed.dtype)))
+
     def _collect(self, outputs: dict[str, np.ndarray], index: Index, done: Estimate) -> Restoration:
         """Write a finished plane into `outputs`, and return the result so far."""
-        image = self._with_alpha(index, done.image).astype(result_dtype(self.observed.dtype))
-        for name in ("image", *_DIAGNOSTICS):
-            array = image if name == "image" else getattr(done, name)
+        for name in ("image", *DIAGNOSTICS):
+            array = getattr(done, name)
             if array is None:
                 continue
             if name not in outputs:
                 outputs[name] = np.zeros(self.layout.stack + array.shape, array.dtype)
-            if outputs[name][index].shape == array.shape:  # patch sizes may differ between planes
-                outputs[name][index] = array
+            # Patch sizes may differ between planes, so smaller atoms are padded with zeros.
+            growth = np.maximum(
+                np.subtract(self.layout.stack + array.shape, outputs[name].shape), 0
+            )
+            if growth.any():
+                outputs[name] = np.pad(outputs[name], [(0, more) for more in growth])
+            outputs[name][(*index, *map(slice, array.shape))] = array
         arrays = outputs | {"image": self.layout.from_planes(outputs["image"])}
         return Restoration(noise=self.noise, recipe=self.recipe, **arrays)
 
-    def _with_alpha(self, index: Index, colours: np.ndarray) -> np.ndarray:
-        if not self.layout.has_alpha:
-            return colours
-        alpha = np.array(self.layout.to_planes(self.observed)[index][3], dtype=np.float64)
-        factor = self.damage.factor
-        if factor > 1:
-            shift = 0 if self.damage.sampling == "point" else (1 / factor - 1) / 2
-            alpha = ndimage.affine_transform(
-                alpha, np.eye(2) / factor, shift, colours.shape[1:], order=1, mode="nearest"
-            )
-        return np.concatenate([colours, alpha[None]])
+
+def _without_padding(atoms: np.ndarray) -> np.ndarray:
+    return atoms[tuple(slice(used.max(initial=0) + 1) for used in np.nonzero(atoms))]

@@ -1,0 +1,55 @@
+"""Reading text however an editor saved it, and writing files whole or not at all."""
+
+import codecs
+import os
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+MAX_TEXT_BYTES = 64 * 2**20
+
+_MARKS = (  # that of UTF-32 starts with that of UTF-16
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def read_text(path: Path) -> str:
+    """Only ASCII carries meaning in our files, so a legacy code page need not be guessed."""
+    with path.open("rb") as file:
+        raw = file.read(MAX_TEXT_BYTES + 1)
+    if len(raw) > MAX_TEXT_BYTES:
+        raise ValueError(f"It is larger than {MAX_TEXT_BYTES >> 20} MB, the limit for text.")
+    encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), "utf-8")
+    if encoding == "utf-8" and b"\0" in raw[:2]:
+        encoding = "utf-16-be" if raw[0] == 0 else "utf-16-le"
+    return raw.decode(encoding, errors="replace").lstrip("\ufeff").rstrip("\x1a")
+
+
+def check_free(path: Path, overwrite: bool) -> None:
+    if not overwrite and os.path.lexists(path):
+        raise FileExistsError(f"{path} exists already. Choose another name, or ask to overwrite.")
+
+
+@contextmanager
+def written_whole(path: Path, overwrite: bool) -> Iterator[Path]:
+    """A hidden file to write to, which becomes `path` only if nothing goes wrong."""
+    check_free(path, overwrite)
+    if path.exists() and not path.is_file():
+        raise ValueError(f"{path} is not a plain file, so it is not replaced. Choose another name.")
+    draft = path.with_name(f".patchwise-{uuid.uuid4().hex}.partial")
+    try:
+        yield draft
+        with draft.open("rb+") as file:
+            os.fsync(file.fileno())  # a full disk may show itself only now
+        check_free(path, overwrite)
+        draft.replace(path)
+    except OSError as error:
+        if error.errno is None:
+            raise
+        raise OSError(error.errno, error.strerror, str(path)) from error
+    finally:
+        draft.unlink(missing_ok=True)

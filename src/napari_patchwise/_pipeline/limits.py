@@ -1,0 +1,26 @@
+"""How much is restored in memory. Anything larger goes through tiles."""
+
+import math
+
+import psutil
+
+MAX_PLANE_PIXELS = 16384**2
+_WORKING_BYTES_A_VALUE = 64
+
+
+def why_too_large(stack: tuple[int, ...], plane: tuple[int, ...], itemsize: int) -> str | None:
+    """`plane` is the (channels, rows, columns) of the result."""
+    _, rows, columns = plane
+    if rows * columns > MAX_PLANE_PIXELS:
+        side = math.isqrt(MAX_PLANE_PIXELS)
+        return f"The result is {rows}x{columns}, and the limit in memory is {side}x{side} pixels."
+    # Diagnostics take about as much as the result.
+    needed = math.prod(plane) * (2 * itemsize * math.prod(stack) + _WORKING_BYTES_A_VALUE)
+    return why_beyond_memory("This restoration", needed)
+
+
+def why_beyond_memory(subject: str, needed: int) -> str | None:
+    total = psutil.virtual_memory().total
+    if needed <= total:
+        return None
+    return f"{subject} needs {needed / 1e9:,.1f} GB, and this machine has {total / 1e9:,.1f} GB."
