@@ -21,12 +21,3 @@ def edge(angle, side=64):
 
 def psnr(clean, image, peak=255):
     return 10 * np.log10(peak**2 / np.mean((np.asarray(image, float) - clean) ** 2))
-
-
-def finish(work):
-    """What a generator of progress returns."""
-    try:
-        while True:
-            assert 0 <= next(work) <= 1
-    except StopIteration as finished:
-        return finished.value

@@ -21,6 +21,7 @@ from napari_patchwise._model.psf import is_off_centre
 from napari_patchwise._model.recipe import Recipe
 from napari_patchwise._model.restoration import Restoration
 from napari_patchwise._pipeline.job import Job
+from napari_patchwise._pipeline.limits import check_size
 
 Noise = float | NoiseModel | None
 
@@ -54,7 +55,7 @@ def inpaint(
     unchanged. See `restore` for the other arguments."""
     if mask is None:
         raise TypeError("inpaint needs a mask: an array that is non-zero where pixels are missing.")
-    damage = Degradation(mask=as_array(mask), noise=noise)
+    damage = Degradation(mask=mask, noise=noise)
     return restore(image, damage, method=method, channel_axis=channel_axis, **settings).image
 
 
@@ -156,7 +157,7 @@ def restore_to_zarr(
 
 def damage_of(recipe: Recipe, mask: Any = None) -> Degradation:
     if mask is not None:
-        return replace(recipe.degradation, mask=as_array(mask))
+        return replace(recipe.degradation, mask=mask)
     if recipe.needs_mask:
         raise ValueError("This recipe's mask was too large to save with it. Give the mask too.")
     return recipe.degradation
@@ -181,6 +182,7 @@ def prepare(
     observed = as_array(observed)
     check_real("image", observed.dtype)
     layout = Layout.of(observed.shape, channel_axis)
+    check_size(layout.shape)
     check_psf_fits(damage, tuple(size * damage.factor for size in layout.plane))
     _check_something_is_known(observed, layout, damage)
     damage, chosen, parsed = _choose(damage, method, settings)

@@ -5,7 +5,7 @@ from scipy import ndimage
 from napari_patchwise._methods import data_step
 from napari_patchwise._methods.contract import Problem
 from napari_patchwise._model.operators import Subsample
-from tests.scenes import finish
+from napari_patchwise._methods.contract import finish
 
 
 @pytest.mark.parametrize("masked", [False, True])

@@ -13,7 +13,7 @@ from napari_patchwise._patches.groups import (
 )
 from napari_patchwise._patches.matching import as_sheet
 from napari_patchwise._patches.matrices import new_matrix
-from tests.scenes import finish
+from napari_patchwise._methods.contract import finish
 
 
 def random_sheet(channels, planes, rows, columns):

@@ -143,3 +143,23 @@ def part(
         return finished.value
     finally:
         work.close()
+
+
+def stage(steps: Steps, index: int, count: int) -> Generator[float | Estimate, None, Estimate]:
+    """Like `part`, for steps that hold estimates. Returns the last of them."""
+    for step in steps:
+        if isinstance(step, Estimate):
+            estimate = step
+            yield step
+        else:
+            yield (index + step) / count
+    return estimate
+
+
+def finish(work: Generator[Any, None, Result]) -> Result:
+    """Run a generator to its end, and return what it returns."""
+    while True:
+        try:
+            next(work)
+        except StopIteration as finished:
+            return finished.value

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from napari_patchwise._model.arrays import as_array
 from napari_patchwise._model.checks import check_number, check_real
 
 
@@ -14,8 +15,7 @@ def random_mask(shape: tuple[int, ...], missing: float, *, seed: int = 0) -> np.
 
 def as_mask(mask: Any) -> Any:
     """A boolean copy of a user's mask. A dask array stays lazy."""
-    if not hasattr(mask, "dask"):
-        mask = np.asarray(mask)
+    mask = as_array(mask)
     check_real("mask", mask.dtype)
     if mask.ndim < 2:
         raise ValueError(

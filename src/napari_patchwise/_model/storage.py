@@ -29,6 +29,10 @@ def read_text(path: Path) -> str:
     return raw.decode(encoding, errors="replace").lstrip("\ufeff").rstrip("\x1a")
 
 
+def is_zarr(path: Path) -> bool:
+    return any((path / name).is_file() for name in ("zarr.json", ".zarray", ".zgroup"))
+
+
 def check_free(path: Path, overwrite: bool) -> None:
     if not overwrite and os.path.lexists(path):
         raise FileExistsError(f"{path} exists already. Choose another name, or ask to overwrite.")

@@ -40,6 +40,13 @@ def as_sheet(*planes: np.ndarray) -> np.ndarray:
     return sheet
 
 
+def in_grey(sheet: np.ndarray) -> np.ndarray:
+    """The mean of the channels, which has less noise than any of them and is quicker to match."""
+    if len(sheet) == 1:
+        return sheet
+    return np.mean(sheet, axis=0, keepdims=True, out=new_sheet((1, *sheet.shape[1:])))
+
+
 @kernel
 def match(
     sheet: np.ndarray, references: np.ndarray, side: int, size: int, window: int

@@ -1,22 +1,15 @@
 """A restoration as a dask array, with one task a tile."""
 
-from collections.abc import Generator
-from typing import Any, TypeVar
+from typing import Any
 
 import dask.array as da
 import numpy as np
 
+from napari_patchwise._methods.contract import finish
 from napari_patchwise._model.layout import result_dtype
 from napari_patchwise._model.restoration import Restoration
 from napari_patchwise._pipeline.job import Job
-from napari_patchwise._pipeline.tiles import (
-    Span,
-    restore_tile,
-    tile_spans,
-    without_pixels,
-)
-
-Result = TypeVar("Result")
+from napari_patchwise._pipeline.tiles import Span, restore_tile, tile_spans, without_pixels
 
 
 def restore_lazily(job: Job) -> Restoration:
@@ -41,15 +34,6 @@ def restore_lazily(job: Job) -> Restoration:
         meta=np.empty((0,) * len(spans), dtype),
     )
     return Restoration(job.layout.from_planes(planes), job.noise, job.recipe)
-
-
-def finish(work: Generator[Any, None, Result]) -> Result:
-    """Run a generator to its end, and return what it returns."""
-    while True:
-        try:
-            next(work)
-        except StopIteration as finished:
-            return finished.value
 
 
 class _Restorer:

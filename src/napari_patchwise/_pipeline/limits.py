@@ -1,11 +1,21 @@
-"""How much is restored in memory. Anything larger goes through tiles."""
+"""How much is restored in memory, and how much in tiles."""
 
 import math
 
 import psutil
 
 MAX_PLANE_PIXELS = 16384**2
+MAX_VALUES = 10**13
+MAX_CHUNKS = 10**7
 _WORKING_BYTES_A_VALUE = 64
+
+
+def check_size(shape: tuple[int, ...], chunks: tuple[int, ...] | None = None) -> None:
+    """Past these limits, merely listing the tiles or chunks would fill the memory."""
+    if math.prod(shape) > MAX_VALUES:
+        raise ValueError(f"The image, {shape}, has more than {MAX_VALUES:,} values. Split it.")
+    if chunks and math.prod(map(lambda size, step: -(-size // step), shape, chunks)) > MAX_CHUNKS:
+        raise ValueError(f"The image has more than {MAX_CHUNKS:,} chunks. Store it in larger ones.")
 
 
 def why_too_large(stack: tuple[int, ...], plane: tuple[int, ...], itemsize: int) -> str | None:

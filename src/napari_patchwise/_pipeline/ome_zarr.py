@@ -21,7 +21,7 @@ from napari_patchwise._methods.contract import part
 from napari_patchwise._model.arrays import to_dtype
 from napari_patchwise._model.axes import Axis, plain_axes, resampled, with_known_names
 from napari_patchwise._model.layout import result_dtype
-from napari_patchwise._model.storage import check_free, written_whole
+from napari_patchwise._model.storage import check_free, is_zarr, written_whole
 from napari_patchwise._pipeline.job import Job
 from napari_patchwise._pipeline.tile_runs import FinishedTile, restored_tiles
 from napari_patchwise._pipeline.tiles import TILE_SIDE, tile_spans
@@ -84,10 +84,6 @@ def write_zarr(pixels: np.ndarray, path: Path, axes: tuple[Axis, ...], overwrite
             pass
     finally:
         shutil.rmtree(draft.folder, ignore_errors=True)
-
-
-def is_zarr(path: Path) -> bool:
-    return any((path / name).is_file() for name in ("zarr.json", ".zarray", ".zgroup"))
 
 
 def _check_target(path: Path, overwrite: bool) -> None:

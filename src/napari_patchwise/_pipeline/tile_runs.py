@@ -12,10 +12,9 @@ from typing import Any
 
 import numpy as np
 
-from napari_patchwise._methods.contract import part
+from napari_patchwise._methods.contract import finish, part
 from napari_patchwise._model.arrays import to_dtype
 from napari_patchwise._pipeline.job import Job
-from napari_patchwise._pipeline.lazy import finish
 from napari_patchwise._pipeline.tiles import (
     Tile,
     read_tile,

@@ -4,15 +4,21 @@ Denoising filters the groups a few times, feeding back part of the residual. Eve
 alternates an exact data step with one filter pass, while the filter's noise level falls.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
-from napari_patchwise._methods.contract import Estimate, Method, Problem, Steps
+from napari_patchwise._methods.contract import Estimate, Method, Problem, Steps, stage
 from napari_patchwise._methods.data_step import enlarge
 from napari_patchwise._methods.explanations import GroupExplanation
 from napari_patchwise._methods.group_view import explain_group
-from napari_patchwise._methods.lowrank import denoising, inverse
+from napari_patchwise._methods.lowrank.denoising import denoise
+from napari_patchwise._methods.lowrank.holes import PERIOD, fill_holes
+from napari_patchwise._methods.lowrank.inverse import invert
+from napari_patchwise._methods.lowrank.plans import QUALITIES, denoising_passes, schedule_for
 from napari_patchwise._methods.settings import Settings, setting
 from napari_patchwise._model.degradation import TASKS
+
+# With so few pixels missing, the denoiser hardly notices them, and it is the better one for noise.
+_FEW_MISSING = 0.05
 
 
 @dataclass(frozen=True)
@@ -21,7 +27,7 @@ class LowrankSettings(Settings):
         "balanced",
         "Quality",
         "Trades time for quality. Tune with fast or balanced, then run best if you can wait.",
-        choices=("fast", "balanced", "best"),
+        choices=QUALITIES,
         advanced=False,
     )
     neighbours: int = setting(
@@ -37,31 +43,47 @@ class LowrankSettings(Settings):
 
 
 def run(problem: Problem, settings: LowrankSettings) -> Steps:
+    quality = settings.quality
     if problem.task == "denoise":
-        return denoising.denoise(problem, settings.quality)
-    return inverse.invert(problem, settings.quality)
+        yield from denoise(problem, quality)
+    elif problem.task == "inpaint" and problem.sigma == 0:
+        yield from fill_holes(problem, schedule_for(problem, quality))
+    elif _is_mostly_denoising(problem):
+        denoised = yield from stage(denoise(problem, quality), 0, 2)
+        holes = replace(problem, observed=denoised.image, sigma=0.0)
+        for step in stage(fill_holes(holes, schedule_for(holes, quality)), 1, 2):
+            if isinstance(step, Estimate):
+                step = replace(step, atoms_in_use=denoised.atoms_in_use)
+            yield step
+    else:
+        yield from invert(problem, schedule_for(problem, quality))
+
+
+def _is_mostly_denoising(problem: Problem) -> bool:
+    known = problem.known
+    return problem.task == "inpaint" and known is not None and known.mean() > 1 - _FEW_MISSING
 
 
 def explain(
     problem: Problem, settings: LowrankSettings, estimate: Estimate, row: int, column: int
 ) -> GroupExplanation:
-    if problem.task == "denoise":
-        search, level = denoising.plan(problem, settings.quality)[-1].search, problem.sigma
+    if problem.task == "denoise" or (problem.sigma and _is_mostly_denoising(problem)):
+        search, level = denoising_passes(problem, settings.quality)[1].search, problem.sigma
     else:
-        schedule = inverse.plan(problem, settings.quality)
-        search, level = schedule.search, schedule.last_level
+        schedule = schedule_for(problem, settings.quality)
+        search, level = schedule.searches[0], schedule.levels(problem.sigma)[-1]
     return explain_group(enlarge(problem), estimate.image, search, level**2, row, column)
 
 
 LOWRANK = Method(
     name="lowrank",
     label="Low rank",
-    summary="Filters each group of similar patches by its own covariance. The best for most images.",
+    summary="Filters each group of similar patches by its own covariance. Best for most images.",
     tasks=TASKS,
     settings=LowrankSettings,
     run=run,
     explain=explain,
     margin=48,
-    period=60,
+    period=PERIOD,
     whitens=True,
 )

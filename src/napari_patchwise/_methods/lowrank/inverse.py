@@ -1,41 +1,83 @@
 """Inpainting, deblurring and zooming: a data step and a filter pass in turn, annealed."""
 
-from dataclasses import dataclass
+import math
+from collections.abc import Generator
 
 import numpy as np
+from scipy import fft
 
-from napari_patchwise._methods.contract import Estimate, Problem, Steps, part
+from napari_patchwise._methods.contract import Estimate, Problem, Steps, finish, part
 from napari_patchwise._methods.data_step import DataStep
 from napari_patchwise._methods.lowrank.passes import filter_pass
-from napari_patchwise._patches.groups import Search, find_groups
-from napari_patchwise._patches.matching import as_sheet
+from napari_patchwise._methods.lowrank.plans import Schedule
+from napari_patchwise._patches.groups import Groups, find_groups
+from napari_patchwise._patches.matching import as_sheet, in_grey
+
+_LEAST_WEIGHT = 1e-4
+_NOISE_REACH = 15
 
 
-@dataclass(frozen=True)
-class Schedule:
-    search: Search
-    rounds: int
-    first_level: float
-    last_level: float
+class Annealing:
+    """The state between rounds. With no noise and no blur, only missing pixels are worked on."""
+
+    def __init__(self, problem: Problem, schedule: Schedule) -> None:
+        self._problem, self._schedule = problem, schedule
+        self._levels = schedule.levels(problem.sigma)
+        self._step = DataStep(problem)
+        self._scene = self._previous = self._step.start()
+        self._groups: Groups | None = None
+        self._wanted = None
+        if problem.known is not None and problem.task == "inpaint" and problem.sigma == 0:
+            self._wanted = ~problem.known.all(axis=0)
+
+    def advance(self, number: int) -> Generator[float, None, Estimate]:
+        problem, schedule, level = self._problem, self._schedule, self._levels[number]
+        weight = schedule.weight * (problem.sigma / level) ** 2
+        weight += 0 if problem.kernel is None else _LEAST_WEIGHT
+        target = self._scene + np.float32(schedule.momentum) * (self._scene - self._previous)
+        sheet = as_sheet((yield from part(self._step.solve(target, weight), 0, 3)))
+        variance, correlation = noise_after_step(problem, schedule, level, weight)
+
+        if schedule.wiener and number % 2 and self._groups is not None:
+            pilot, threshold = as_sheet(self._scene), schedule.wiener * variance
+        else:
+            turn = number // 2 if schedule.wiener else number
+            search = schedule.searches[turn % len(schedule.searches)]
+            matching = find_groups(in_grey(sheet), search, self._wanted, phase=2 * number)
+            self._groups = yield from part(matching, 1, 3)
+            # Noise alone gives larger eigenvalues to a group that has few patches for its pixels.
+            spread = math.sqrt(len(sheet) * search.side**2 / search.size)
+            pilot, threshold = None, variance * (1 + spread) / 2
+        filtering = filter_pass(self._groups, sheet, threshold, 1, pilot, correlation)
+        filtered, kept = yield from part(filtering, 2, 3)
+
+        self._previous, self._scene = self._scene, filtered[:, 0]
+        image = self._scene
+        if problem.sigma == 0 and number == schedule.rounds - 1:
+            image = finish(self._step.solve(image, weight))
+        return Estimate(self._step.crop(image), atoms_in_use=self._step.crop(kept))
 
 
-def plan(problem: Problem, quality: str) -> Schedule:
-    return Schedule(Search(6, 32, 5), 12, 30, max(4, problem.sigma))
+def invert(problem: Problem, schedule: Schedule) -> Steps:
+    annealing = Annealing(problem, schedule)
+    for number in range(schedule.rounds):
+        estimate = yield from part(annealing.advance(number), number, schedule.rounds)
+        yield estimate
 
 
-def invert(problem: Problem, quality: str) -> Steps:
-    schedule, step = plan(problem, quality), DataStep(problem)
-    scene, parts = step.start(), 3 * schedule.rounds
-    for number, level in enumerate(
-        np.geomspace(schedule.first_level, schedule.last_level, schedule.rounds)
-    ):
-        scene = yield from part(
-            step.solve(scene, 0.3 * (problem.sigma / level) ** 2 + 1e-4), 3 * number, parts
-        )
-        sheet = as_sheet(scene)
-        groups = yield from part(
-            find_groups(sheet, schedule.search, phase=number), 3 * number + 1, parts
-        )
-        sheet, kept = yield from part(filter_pass(groups, sheet, level**2), 3 * number + 2, parts)
-        scene = sheet[:, 0]
-        yield Estimate(step.crop(scene), atoms_in_use=step.crop(kept))
+def noise_after_step(
+    problem: Problem, schedule: Schedule, level: float, weight: float
+) -> tuple[float, np.ndarray | None]:
+    """The variance that the filter should expect, and its autocorrelation unless it is white."""
+    kernel, factor = problem.kernel, problem.factor
+    if kernel is None:
+        return level**2, None
+    if problem.sigma == 0:
+        return schedule.white * level**2, None
+    cells = fft.next_fast_len(math.ceil(max(4 * _NOISE_REACH, *kernel.shape) / factor))
+    power = np.abs(fft.fft2(kernel, (cells * factor,) * 2)) ** 2 / factor**2
+    aliased = np.tile(power.reshape(factor, cells, factor, cells).sum(axis=(0, 2)), (factor,) * 2)
+    spectrum = schedule.amplified * problem.sigma**2 * power / (aliased + weight) ** 2
+    covariance = fft.ifft2(spectrum + schedule.white * level**2).real
+    lags = np.arange(-_NOISE_REACH, _NOISE_REACH + 1)
+    return float(covariance[0, 0]), covariance[np.ix_(lags, lags)] / covariance[0, 0]

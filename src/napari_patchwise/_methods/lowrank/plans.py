@@ -1,0 +1,139 @@
+"""The constants of a run. They follow from the damage and the quality, never from the picture.
+
+Each was found by a search over crops of the public test images, and then rounded. Noise levels
+are in working units.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from napari_patchwise._methods.contract import Problem
+from napari_patchwise._patches.groups import Search
+
+QUALITIES = ("fast", "balanced", "best")
+
+
+@dataclass(frozen=True)
+class Pass:
+    """One pass of denoising.
+
+    Attributes
+    ----------
+    threshold
+        On the eigenvalues, in noise variances.
+    sharpenings
+        With 0 it is a Wiener filter, whose covariance comes from the estimate so far.
+    feedback
+        The share of the residual that is added to the estimate before filtering.
+    share
+        How far the estimate moves towards the result of this pass.
+    """
+
+    search: Search
+    threshold: float
+    sharpenings: int
+    feedback: float = 1.0
+    share: float = 1.0
+
+
+_LIGHT_NOISE, _HEAVY_NOISE = 13, 42
+
+_PASSES = {
+    ("fast", "normal"): (
+        Pass(Search(6, 48, 6, 32), 2.85, 3),
+        Pass(Search(6, 48, 6, 32), 0.78, 3, feedback=0.22),
+    ),
+    ("balanced", "light"): (
+        Pass(Search(4, 24, 3, 32), 2.5, 3),
+        Pass(Search(6, 48, 6, 64), 0.83, 1, feedback=0.12),
+        Pass(Search(13, 32, 6, 16), 2.6, 0, share=0.8),
+    ),
+    ("balanced", "normal"): (
+        Pass(Search(5, 24, 4, 32), 3.1, 3),
+        Pass(Search(6, 48, 6, 64), 0.83, 3, feedback=0.14),
+        Pass(Search(13, 32, 6, 16), 1.9, 0, share=0.8),
+    ),
+    ("balanced", "heavy"): (
+        Pass(Search(7, 32, 5, 32), 3.5, 4),
+        Pass(Search(8, 32, 6, 48), 0.9, 4, feedback=0.1),
+        Pass(Search(15, 48, 6, 32), 1.5, 0, share=0.8),
+    ),
+    ("balanced", "colour"): (
+        Pass(Search(3, 16, 2, 48), 4.3, 4),
+        Pass(Search(5, 128, 5, 32), 1.0, 3, feedback=0.1),
+        Pass(Search(9, 32, 6, 16), 1.9, 0, share=0.7),
+    ),
+    ("best", "normal"): (
+        Pass(Search(7, 48, 5, 32), 1.85, 2),
+        Pass(Search(7, 48, 6, 16), 0.6, 2, feedback=0.125),
+        Pass(Search(7, 32, 5, 64), 0.58, 2, feedback=0.125),
+        Pass(Search(4, 48, 3, 64), 0.42, 3, feedback=0.125),
+        Pass(Search(15, 64, 6, 48), 0.83, 0, share=0.5),
+        Pass(Search(4, 16, 3, 64), 1.2, 3, feedback=0.06, share=0.47),
+    ),
+}
+
+
+def denoising_passes(problem: Problem, quality: str) -> tuple[Pass, ...]:
+    if len(problem.observed) > 1:
+        regime = "colour"
+    elif problem.sigma < _LIGHT_NOISE:
+        regime = "light"
+    else:
+        regime = "heavy" if problem.sigma > _HEAVY_NOISE else "normal"
+    return _PASSES.get((quality, regime), _PASSES[quality, "normal"])
+
+
+@dataclass(frozen=True)
+class Schedule:
+    """The rounds of an inverse problem.
+
+    Attributes
+    ----------
+    searches
+        Used in turn.
+    first_level, least_level
+        The filter's noise level falls geometrically from the first. It ends at the least if there
+        is no noise, and otherwise at its hypotenuse with `noise_level` x sigma ** `noise_power`.
+    weight
+        That of the estimate in the data step, in units of (sigma / level) squared.
+    wiener
+        If not 0, every other round is a Wiener filter on the same groups, with this threshold.
+    amplified, white
+        With blur, the filter expects the noise that the data step lets through, times `amplified`,
+        plus white noise with the variance `white` x level squared.
+    """
+
+    searches: tuple[Search, ...]
+    rounds: int
+    first_level: float
+    least_level: float
+    noise_level: float
+    noise_power: float
+    weight: float
+    momentum: float
+    wiener: float = 0.0
+    amplified: float = 0.0
+    white: float = 1.0
+
+    def levels(self, sigma: float) -> np.ndarray:
+        last = np.hypot(self.least_level, self.noise_level * sigma**self.noise_power)
+        return np.geomspace(max(self.first_level, 2 * last), last, self.rounds)
+
+
+_SCHEDULES = {
+    "deblur": Schedule((Search(5, 32, 3, 48),), 12, 76, 3, 1.8, 0.37, 1, 0.7, 1.4, 3.6, 0.2),
+    "zoom": Schedule((Search(5, 32, 4, 32),), 16, 70, 3, 3.3, 0.5, 0.75, 0.8, 0, 2.7, 0.5),
+    "interpolate": Schedule(
+        (Search(6, 32, 5, 32), Search(10, 32, 6, 16)), 16, 25, 2.7, 1.2, 1, 1, 0.74, 0.74
+    ),
+    "inpaint": Schedule((Search(7, 24, 5, 32), Search(11, 48, 6, 16)), 24, 35, 5.5, 1.2, 1, 1, 0.8),
+}
+_ROUNDS = {"fast": 0.5, "balanced": 1, "best": 2}
+
+
+def schedule_for(problem: Problem, quality: str) -> Schedule:
+    is_sharp = problem.kernel is None
+    schedule = _SCHEDULES["interpolate" if problem.factor > 1 and is_sharp else problem.task]
+    return replace(schedule, rounds=round(schedule.rounds * _ROUNDS[quality]))
