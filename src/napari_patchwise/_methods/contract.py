@@ -133,12 +133,12 @@ class Method:
 
 
 def part(
-    work: Generator[float, None, Result], index: float, count: float
+    work: Generator[float, None, Result], index: float, count: float, length: float = 1
 ) -> Generator[float, None, Result]:
-    """Report `work` as part `index` of `count` equal parts, and return what it returns."""
+    """Report `work` as `length` of `count` equal parts, from `index`. Returns what it returns."""
     try:
         while True:
-            yield (index + next(work)) / count
+            yield (index + length * next(work)) / count
     except StopIteration as finished:
         return finished.value
     finally:

@@ -79,3 +79,9 @@ def normality_of(patches: np.ndarray) -> Normality | None:
     if dimensions == 0:
         return None
     return Normality((count - 1) * (scores[:, :dimensions] ** 2).sum(axis=1), dimensions)
+
+
+def as_pictures(patches: np.ndarray, side: int) -> np.ndarray:
+    """From patches in the order (channel, row, column)."""
+    planes = patches.reshape(len(patches), -1, side, side).astype(np.float32)
+    return planes[:, 0] if planes.shape[1] == 1 else np.moveaxis(planes, 1, -1)

@@ -1,17 +1,16 @@
 """The methods by name."""
 
 from napari_patchwise._methods.contract import Method
+from napari_patchwise._methods.linc import LINC
 from napari_patchwise._methods.lowrank import LOWRANK
+from napari_patchwise._methods.ple import PLE
 from napari_patchwise._methods.sme import SME
+from napari_patchwise._methods.ssc_gsm import SSC_GSM
+from napari_patchwise._methods.ssms import SSMS
 from napari_patchwise._model.checks import check_choice
 
 METHODS: dict[str, Method] = {
-    method.name: method
-    for method in [
-        LOWRANK,
-        SME,
-        # registry
-    ]
+    method.name: method for method in [LOWRANK, PLE, SME, SSMS, LINC, SSC_GSM]
 }
 
 AUTO = "auto"

@@ -7,6 +7,8 @@ import numpy as np
 
 from napari_patchwise._model.checks import MAX_PSF_SIDE, check_number, check_real, check_whole
 
+_NEGLIGIBLE_TAIL = 0.01
+
 
 def gaussian_psf(sigma: float, size: int | None = None) -> np.ndarray:
     """A Gaussian of standard deviation `sigma` px, cut at 3 sigma unless `size` is given."""
@@ -66,3 +68,10 @@ def is_off_centre(psf: np.ndarray) -> bool:
         return False
     mass = (np.indices(psf.shape) * excess).sum(axis=(1, 2)) / excess.sum()
     return bool(((abs(peak - centre) > allowed) & (abs(mass - centre) > allowed)).any())
+
+
+def reach_of(kernel: np.ndarray) -> int:
+    """The radius of the least square about the centre that holds nearly all of a kernel."""
+    rows, columns = (abs(np.arange(size) - size // 2) for size in kernel.shape)
+    rings = np.bincount(np.maximum.outer(rows, columns).ravel(), abs(kernel).ravel())
+    return int(np.argmax(rings.cumsum() >= (1 - _NEGLIGIBLE_TAIL) * rings.sum()))

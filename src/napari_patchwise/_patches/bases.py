@@ -68,6 +68,19 @@ def edge_patches(across: np.ndarray, offsets: np.ndarray, blurs: tuple[float, ..
     return np.concatenate([special.ndtr((across - offsets[:, None]) / blur) for blur in blurs])
 
 
+def blur_operator(kernel: np.ndarray, reach: int, window: int, factor: int = 1) -> np.ndarray:
+    """(window ** 2, support, support): the weights that give each pixel of an observed window from
+    the sharp patch under it, extended by `reach`. The kernel is cut at that radius."""
+    width, support = 2 * reach + 1, window * factor + 2 * reach
+    rows, columns = (size // 2 for size in kernel.shape)
+    taps = np.pad(kernel, reach)[rows : rows + width, columns : columns + width][::-1, ::-1]
+    operator = np.zeros((window**2, support, support))
+    for index, (row, column) in enumerate(np.ndindex(window, window)):
+        top, left = row * factor, column * factor
+        operator[index, top : top + width, left : left + width] = taps / taps.sum()
+    return operator
+
+
 def _basis_of(patches: np.ndarray, side: int) -> np.ndarray:
     """Working in the DCT's other atoms keeps every atom orthogonal to the constant one."""
     dct = dct_basis(side)

@@ -75,3 +75,9 @@ def accumulate(
 def average(sums: np.ndarray, fallback: np.ndarray) -> np.ndarray:
     """The weighted means from `accumulate`, and `fallback` where no patch landed."""
     return np.divide(sums[:-1], sums[-1], out=fallback.astype(np.float32), where=sums[-1] > 0)
+
+
+def bell(side: int) -> np.ndarray:
+    """A taper for `accumulate`: a patch knows its middle best."""
+    profile = np.sin(np.pi * (np.arange(side) + 0.5) / side) ** 1.2
+    return np.outer(profile, profile).astype(np.float32)

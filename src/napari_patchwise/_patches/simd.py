@@ -18,6 +18,9 @@ from numba.extending import intrinsic, models, overload, register_model
 
 LANES = 16
 
+Vector = Any
+"""For annotations. Vectors exist only inside compiled code."""
+
 _INT = ir.IntType(32)
 _FLOATS = ir.VectorType(ir.FloatType(), LANES)
 

@@ -69,8 +69,7 @@ def restore_to_zarr(
                     where.insert(layout.channel_axis, channels)
                 draft.write(where, layout.from_planes(step.pixels))
                 draft.note(step)
-    count = 1 / _PYRAMID_SHARE
-    yield from part(draft.publish({"recipe": recipe}), count - 1, count)
+    yield from part(draft.publish({"recipe": recipe}), 1 - _PYRAMID_SHARE, 1, _PYRAMID_SHARE)
     yield 1.0
 
 

@@ -89,7 +89,7 @@ def _run(problem: Problem, settings: SmeSettings) -> Steps:
     costs = [4**stage for stage in range(problem.factor.bit_length() - 1)]
     for stage, cost in enumerate(costs):
         doubling = _double_in_tiles(image, problem, settings, None if stage else weights)
-        image = yield from part(doubling, sum(costs[:stage]) / cost, sum(costs) / cost)
+        image = yield from part(doubling, sum(costs[:stage]), sum(costs), cost)
     yield Estimate(image, mixing_weights=weights)
 
 
