@@ -15,14 +15,23 @@ def fill_smoothly(planes: np.ndarray, known: np.ndarray) -> np.ndarray:
     rows, columns = planes.shape[1:]
     if rows == columns == 1:
         return filled
-    counts = _sum_blocks(known.astype(planes.dtype))
+    counts = _sum_blocks(known.astype(np.uint8))
     coarse = fill_smoothly(_sum_blocks(filled) / np.maximum(counts, 1), counts > 0)
-    filled = np.where(known, planes, coarse.repeat(2, 1).repeat(2, 2)[:, :rows, :columns])
+    where = channel, row, column = np.unravel_index(np.flatnonzero(~known), known.shape)
+    filled[where] = coarse[channel, row // 2, column // 2]
+    if len(row) > known.size // 8:
+        for _ in range(_SWEEPS):
+            filled = np.where(known, planes, ndimage.correlate(filled, _NEIGHBOURS))
+        return filled
+    # The same sweeps, in a time that follows the number of missing pixels.
+    down, across = np.mgrid[-1:2, -1:2].reshape(2, 9, 1)
+    around = channel, np.clip(row + down, 0, rows - 1), np.clip(column + across, 0, columns - 1)
     for _ in range(_SWEEPS):
-        filled = np.where(known, planes, ndimage.correlate(filled, _NEIGHBOURS))
+        filled[where] = _NEIGHBOURS.ravel() @ filled[around]
     return filled
 
 
 def _sum_blocks(planes: np.ndarray) -> np.ndarray:
-    even = np.pad(planes, ((0, 0), (0, planes.shape[1] % 2), (0, planes.shape[2] % 2)))
+    spare = (0, 0), (0, planes.shape[1] % 2), (0, planes.shape[2] % 2)
+    even = np.pad(planes, spare) if np.any(spare) else planes
     return even[:, ::2, ::2] + even[:, 1::2, ::2] + even[:, ::2, 1::2] + even[:, 1::2, 1::2]

@@ -6,11 +6,20 @@ from napari_patchwise._methods.lowrank.plans import denoising_passes
 from napari_patchwise._patches.groups import find_groups
 from napari_patchwise._patches.matching import as_sheet, in_grey
 
+# Real noise follows its model only roughly, and whitening would magnify what strays from it.
+_EXTRA_WHITE = 0.2
+# Matching on correlated noise gathers patches whose noise is alike, which then passes for signal.
+_EXTRA_VARIANCE = 0.2
+
 
 def denoise(problem: Problem, quality: str) -> Steps:
     others = () if problem.neighbours is None else problem.neighbours
     noisy = estimate = as_sheet(problem.observed, *others)
     passes = denoising_passes(problem, quality)
+    variance, correlation = problem.sigma**2, problem.correlation
+    if correlation is not None:
+        variance, correlation = variance * (1 + _EXTRA_VARIANCE), correlation.copy()
+        correlation[len(correlation) // 2, len(correlation) // 2] += _EXTRA_WHITE
     parts = 2 * len(passes)
     for number, this in enumerate(passes):
         matching = find_groups(in_grey(estimate), this.search, phase=2 * number)
@@ -18,10 +27,10 @@ def denoise(problem: Problem, quality: str) -> Steps:
         filtering = filter_pass(
             groups,
             noisy if this.feedback == 1 else between(estimate, noisy, this.feedback),
-            this.threshold * problem.sigma**2,
+            this.threshold * variance,
             this.sharpenings,
             pilot=None if this.sharpenings else estimate,
-            correlation=problem.correlation,
+            correlation=correlation,
         )
         filtered, kept = yield from part(filtering, 2 * number + 1, parts)
         estimate = filtered if this.share == 1 else between(estimate, filtered, this.share)

@@ -1,16 +1,23 @@
 """Inpainting in a time that follows the damaged area: only boxes around the holes are restored."""
 
+from collections.abc import Generator
 from dataclasses import replace
 
 import numpy as np
 from scipy import ndimage
 
-from napari_patchwise._methods.contract import Estimate, Problem, Steps, part
+from napari_patchwise._methods.contract import SMALLEST_SIDE, Estimate, Problem, Steps, part
+from napari_patchwise._methods.data_step import enlarge
 from napari_patchwise._methods.lowrank.inverse import Annealing
 from napari_patchwise._methods.lowrank.plans import Schedule
+from napari_patchwise._model.filling import fill_smoothly
+from napari_patchwise._model.operators import Subsample
 
 PERIOD = 60
 """Every stride divides it, so a box that starts at a multiple has the whole image's grid."""
+
+_WIDE = 9  # the side of a square that fits in a wide hole
+_ANCHOR, _DEEP = 0.4, 6
 
 
 def fill_holes(problem: Problem, schedule: Schedule) -> Steps:
@@ -21,15 +28,40 @@ def fill_holes(problem: Problem, schedule: Schedule) -> Steps:
         replace(problem, observed=problem.observed[:, *box], known=problem.known[:, *box])
         for box in boxes
     ]
-    annealings = [Annealing(piece, schedule) for piece in pieces]
+    annealings = []
+    for index, piece in enumerate(pieces):
+        annealings.append((yield from part(_start(piece, schedule), index, 10 * len(pieces))))
     image, kept = problem.observed.copy(), np.zeros(problem.shape[1:], np.float32)
+    count = schedule.rounds * len(boxes)
     for number in range(schedule.rounds):
         for index, (box, annealing) in enumerate(zip(boxes, annealings, strict=True)):
-            work = annealing.advance(number)
-            done = yield from part(work, number * len(boxes) + index, schedule.rounds * len(boxes))
+            work = part(annealing.advance(number), number * len(boxes) + index, count)
+            done = yield from part(work, 1, 10, 9)
             np.copyto(image[:, *box], done.image, where=~problem.known[:, *box])
             kept[box] = done.atoms_in_use
         yield Estimate(image, atoms_in_use=kept)
+
+
+def _start(problem: Problem, schedule: Schedule) -> Generator[float, None, Annealing]:
+    """Holes too wide for a patch to span are first filled at half the size, which carries edges
+    across them. They are then held near that guess, or they would flatten into plateaus."""
+    assert problem.known is not None
+    wide = ndimage.maximum_filter(ndimage.minimum_filter(~problem.known.any(axis=0), _WIDE), _WIDE)
+    if not wide.any():
+        return Annealing(problem, schedule)
+    if min(problem.shape[1:]) >= 2 * SMALLEST_SIDE:
+        halve = Subsample(2, "area").forward
+        half = replace(problem, observed=halve(problem.observed), known=halve(problem.known) >= 0.5)
+        annealing = yield from part(_start(half, schedule), 0, 3)
+        for number in range(schedule.rounds):
+            work = part(annealing.advance(number), number, schedule.rounds)
+            done = yield from part(work, 1, 3, 2)
+        guess = enlarge(replace(half, observed=done.image, factor=2, sampling="area"))
+        guess = np.pad(guess, [(0, 0), *((0, size % 2) for size in problem.shape[1:])], "edge")
+        guess += fill_smoothly(problem.observed - guess, problem.known)  # hides the seam
+        problem = replace(problem, observed=guess)
+    depth = ndimage.distance_transform_edt(wide)
+    return Annealing(problem, schedule, (_ANCHOR * np.minimum(depth / _DEEP, 1)).astype(np.float32))
 
 
 def _boxes_around(missing: np.ndarray) -> list[tuple[slice, slice]]:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Generator
+from typing import Any
 
 import numpy as np
 from scipy import fft
@@ -18,10 +19,13 @@ _NOISE_REACH = 15
 
 
 class Annealing:
-    """The state between rounds. With no noise and no blur, only missing pixels are worked on."""
+    """The state between rounds. With no noise and no blur, only missing pixels are worked on.
 
-    def __init__(self, problem: Problem, schedule: Schedule) -> None:
-        self._problem, self._schedule = problem, schedule
+    `anchor` is the share of the way back to the first guess that each pixel goes in every round.
+    """
+
+    def __init__(self, problem: Problem, schedule: Schedule, anchor: Any = None) -> None:
+        self._problem, self._schedule, self._anchor = problem, schedule, anchor
         self._levels = schedule.levels(problem.sigma)
         self._step = DataStep(problem)
         self._scene = self._previous = self._step.start()
@@ -35,6 +39,8 @@ class Annealing:
         weight = schedule.weight * (problem.sigma / level) ** 2
         weight += 0 if problem.kernel is None else _LEAST_WEIGHT
         target = self._scene + np.float32(schedule.momentum) * (self._scene - self._previous)
+        if self._anchor is not None:
+            target += self._anchor * (problem.observed - target)
         sheet = as_sheet((yield from part(self._step.solve(target, weight), 0, 3)))
         variance, correlation = noise_after_step(problem, schedule, level, weight)
 

@@ -10,8 +10,7 @@ from napari_patchwise._patches.matching import new_sheet
 from napari_patchwise._patches.matrices import new_matrix
 
 _WHITE = np.zeros((0, 1, 1), np.float32)
-# No frequency is trusted to have less than this part of the noise's mean power.
-_LEAST_POWER = 0.03
+_LEAST_POWER = 0.03  # of the noise's mean power, at any frequency
 
 
 def filter_pass(

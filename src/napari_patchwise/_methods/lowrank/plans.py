@@ -41,8 +41,16 @@ _LIGHT_NOISE, _HEAVY_NOISE = 13, 42
 
 _PASSES = {
     ("fast", "normal"): (
-        Pass(Search(6, 48, 6, 32), 2.85, 3),
-        Pass(Search(6, 48, 6, 32), 0.78, 3, feedback=0.22),
+        Pass(Search(6, 32, 6, 32), 3.85, 4),
+        Pass(Search(6, 32, 6, 32), 0.85, 3, feedback=0.23),
+    ),
+    ("fast", "heavy"): (
+        Pass(Search(7, 32, 6, 32), 4.3, 4),
+        Pass(Search(8, 32, 6, 32), 1.0, 4, feedback=0.15),
+    ),
+    ("fast", "colour"): (
+        Pass(Search(3, 32, 3, 32), 3.0, 3),
+        Pass(Search(4, 48, 4, 32), 0.83, 4, feedback=0.12),
     ),
     ("balanced", "light"): (
         Pass(Search(4, 24, 3, 32), 2.5, 3),
@@ -56,7 +64,7 @@ _PASSES = {
     ),
     ("balanced", "heavy"): (
         Pass(Search(7, 32, 5, 32), 3.5, 4),
-        Pass(Search(8, 32, 6, 48), 0.9, 4, feedback=0.1),
+        Pass(Search(8, 32, 6, 48), 1.05, 3, feedback=0.1),
         Pass(Search(15, 48, 6, 32), 1.5, 0, share=0.8),
     ),
     ("balanced", "colour"): (
@@ -72,10 +80,35 @@ _PASSES = {
         Pass(Search(15, 64, 6, 48), 0.83, 0, share=0.5),
         Pass(Search(4, 16, 3, 64), 1.2, 3, feedback=0.06, share=0.47),
     ),
+    ("best", "colour"): (
+        Pass(Search(4, 96, 3, 48), 1.55, 3),
+        Pass(Search(5, 128, 4, 48), 0.6, 3, feedback=0.09),
+        Pass(Search(3, 64, 2, 64), 0.5, 3, feedback=0.12),
+        Pass(Search(10, 64, 5, 32), 1.0, 0, share=0.5),
+        Pass(Search(3, 24, 2, 64), 1.2, 3, feedback=0.06, share=0.5),
+    ),
 }
 
 
+# A patch's best matches in neighbouring planes lie close by, so these windows are small.
+_GREY_STACK = (
+    Pass(Search(8, 32, 4, 16), 4.8, 4),
+    Pass(Search(6, 32, 4, 32), 0.94, 2, feedback=0.14),
+    Pass(Search(16, 48, 6, 16), 1.9, 0, share=0.9),
+)
+_COLOUR_STACK = (
+    Pass(Search(5, 32, 4, 16), 5.3, 4),
+    Pass(Search(4, 48, 4, 32), 0.94, 2, feedback=0.14),
+    Pass(Search(10, 48, 6, 16), 1.9, 0, share=0.9),
+)
+
+
 def denoising_passes(problem: Problem, quality: str) -> tuple[Pass, ...]:
+    if problem.neighbours is not None:
+        passes = _GREY_STACK if len(problem.observed) == 1 else _COLOUR_STACK
+        if quality == "best":
+            return tuple(replace(one, search=replace(one.search, stride=2)) for one in passes)
+        return passes[: 2 if quality == "fast" else None]
     if len(problem.observed) > 1:
         regime = "colour"
     elif problem.sigma < _LIGHT_NOISE:
@@ -126,14 +159,22 @@ _SCHEDULES = {
     "deblur": Schedule((Search(5, 32, 3, 48),), 12, 76, 3, 1.8, 0.37, 1, 0.7, 1.4, 3.6, 0.2),
     "zoom": Schedule((Search(5, 32, 4, 32),), 16, 70, 3, 3.3, 0.5, 0.75, 0.8, 0, 2.7, 0.5),
     "interpolate": Schedule(
-        (Search(6, 32, 5, 32), Search(10, 32, 6, 16)), 16, 25, 2.7, 1.2, 1, 1, 0.74, 0.74
+        (Search(6, 32, 5, 32), Search(10, 32, 6, 16)), 16, 25, 2.7, 0.4, 1, 0.65, 0.74, 0.74
     ),
-    "inpaint": Schedule((Search(7, 24, 5, 32), Search(11, 48, 6, 16)), 24, 35, 5.5, 1.2, 1, 1, 0.8),
+    "inpaint": Schedule(
+        (Search(7, 24, 5, 32), Search(11, 48, 6, 16)), 24, 35, 5.5, 1.2, 0.75, 1.6, 0.8
+    ),
+    "inpaint colour": Schedule(
+        (Search(4, 96, 4, 32), Search(7, 64, 6, 16)), 24, 31, 3.9, 1.2, 0.75, 1.6, 0.8
+    ),
 }
 _ROUNDS = {"fast": 0.5, "balanced": 1, "best": 2}
 
 
 def schedule_for(problem: Problem, quality: str) -> Schedule:
-    is_sharp = problem.kernel is None
-    schedule = _SCHEDULES["interpolate" if problem.factor > 1 and is_sharp else problem.task]
-    return replace(schedule, rounds=round(schedule.rounds * _ROUNDS[quality]))
+    kind = problem.task
+    if kind == "zoom" and problem.kernel is None:
+        kind = "interpolate"
+    elif kind == "inpaint" and len(problem.observed) > 1:
+        kind = "inpaint colour"
+    return replace(_SCHEDULES[kind], rounds=round(_SCHEDULES[kind].rounds * _ROUNDS[quality]))
