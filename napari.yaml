@@ -1,3 +1,51 @@
 name: napari-patchwise
 display_name: Patchwise
-contributions: {}
+categories: [Image Processing, Visualization]
+contributions:
+  commands:
+    - id: napari-patchwise.restore
+      title: Restore (denoise, inpaint, deblur, zoom)
+      python_name: napari_patchwise._gui.restore:RestorePanel
+    - id: napari-patchwise.degrade
+      title: Degrade (add noise, holes, blur, subsampling)
+      python_name: napari_patchwise._gui.degrade:DegradePanel
+    - id: napari-patchwise.noisy_camera
+      title: Noisy camera
+      python_name: napari_patchwise._gui.samples:noisy_camera
+    - id: napari-patchwise.noisy_cell
+      title: Noisy cell
+      python_name: napari_patchwise._gui.samples:noisy_cell
+    - id: napari-patchwise.scratched_cat
+      title: Scratched cat
+      python_name: napari_patchwise._gui.samples:scratched_cat
+    - id: napari-patchwise.blurred_camera
+      title: Blurred camera
+      python_name: napari_patchwise._gui.samples:blurred_camera
+    - id: napari-patchwise.small_astronaut
+      title: Small astronaut
+      python_name: napari_patchwise._gui.samples:small_astronaut
+  widgets:
+    - command: napari-patchwise.restore
+      display_name: Restore
+    - command: napari-patchwise.degrade
+      display_name: Degrade
+  menus:
+    napari/layers/filter:
+      - command: napari-patchwise.restore
+      - command: napari-patchwise.degrade
+  sample_data:
+    - command: napari-patchwise.noisy_camera
+      key: noisy_camera
+      display_name: Noisy camera
+    - command: napari-patchwise.noisy_cell
+      key: noisy_cell
+      display_name: Noisy cell
+    - command: napari-patchwise.scratched_cat
+      key: scratched_cat
+      display_name: Scratched cat
+    - command: napari-patchwise.blurred_camera
+      key: blurred_camera
+      display_name: Blurred camera
+    - command: napari-patchwise.small_astronaut
+      key: small_astronaut
+      display_name: Small astronaut

@@ -4,13 +4,14 @@ import weakref
 from dataclasses import dataclass, field
 from typing import Any
 
-from napari.layers import Layer
+from napari.layers import Image, Layer
 
 from napari_patchwise._model.degradation import Degradation
 from napari_patchwise._model.restoration import Restoration
 from napari_patchwise._pipeline.job import Job
 
-KEY = "patchwise"
+KEY, ROLE = "patchwise", "patchwise role"
+"""The metadata's keys. A layer that only helps a panel has that panel's name as its record."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,8 +65,9 @@ def restored(layer: Layer | None) -> Restored | None:
 
 
 def is_picture(layer: Layer) -> bool:
-    """Whether an image layer is one to restore, rather than a map, a PSF or a preview."""
-    record = layer.metadata.get(KEY)
-    if isinstance(record, _Record):
-        return all(made is not layer or role == "image" for role, made in record.layers.items())
-    return record is None
+    """Whether a layer is an image to restore, rather than a map, a PSF or a preview."""
+    return (
+        isinstance(layer, Image)
+        and layer.metadata.get(ROLE, "image") == "image"
+        and (isinstance(layer.metadata.get(KEY), _Record | None))
+    )

@@ -11,6 +11,7 @@ from napari.layers import Layer
 from qtpy.QtCore import QSize, Qt, QTimer
 from qtpy.QtWidgets import QFrame, QScrollArea
 
+from napari_patchwise._gui.canvas import guard_removals
 from napari_patchwise._gui.widgets import Form, Message, button, column, row
 from napari_patchwise._gui.worker import Work, Worker, message_of
 from napari_patchwise._patches.compiling import NOTICE, is_compiling
@@ -48,6 +49,7 @@ class Panel(Form):
         super().__init__(labels=False)
         # Napari's proxy wraps each layer anew, which defeats `is` and weak references.
         self.viewer: ViewerModel = getattr(napari_viewer, "__wrapped__", napari_viewer)
+        guard_removals(self.viewer)
         self.closed = False
         self._needs: Layer | None = None
         self._open[type(self), id(self.viewer)] = self

@@ -71,22 +71,34 @@ def placement(
     }
 
 
+def on_every_plane(keywords: dict[str, Any]) -> dict[str, Any]:
+    """A placement without its stack axes, for a 2-D layer that shows on every plane."""
+    return {
+        **{name: keywords[name][-2:] for name in ("scale", "translate", "units", "axis_labels")},
+        **{name: keywords[name][-2:, -2:] for name in ("rotate", "shear")},
+        "affine": keywords["affine"][-3:, -3:],
+    }
+
+
 def placement_beside(
     layer: Layer,
     shape: Sequence[int],
     origin: Sequence[float] | None = None,
     sliders: Sequence[str] = (),
-    height: float = 0.6,
+    top: float = 0.0,
+    height: float = 0.65,
 ) -> dict[str, Any]:
-    """The keywords that stand a picture of `shape` upright, to the right of `layer` and `height`
-    times as tall."""
+    """The keywords that stand a picture of `shape` upright, to the right of `layer`.
+
+    `top` and `height` are fractions of that layer's height.
+    """
     keywords = placement(layer, origin, sliders=sliders)
     ndim = len(keywords["scale"])
     low, high = layer.extent.world[:, -2:]
     tall = max(high[0] - low[0], (high[1] - low[1]) / 2) + abs(layer.scale[-2])
     size = height * tall / shape[0]
     start = layer.data_to_world(np.zeros(layer.ndim) if origin is None else origin)
-    corner = low[0] + size / 2, high[1] + abs(layer.scale[-1]) + 0.04 * tall + size / 2
+    corner = low[0] + top * tall + size / 2, high[1] + abs(layer.scale[-1]) + (tall / 25 + size / 2)
     return keywords | {
         "scale": (*[1.0] * len(sliders), *layer.extent.step[:-2], size, size),
         "translate": (*[0.0] * len(sliders), *start[:-2], *corner),
@@ -103,7 +115,6 @@ def look_of(layer: Layer) -> dict[str, Any]:
         "colormap": layer.colormap,
         "contrast_limits": tuple(layer.contrast_limits),
         "gamma": layer.gamma,
-        "blending": layer.blending,
     }
 
 

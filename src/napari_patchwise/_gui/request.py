@@ -1,5 +1,6 @@
 """What the Restore panel asks for, frozen so that a worker can read it."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -8,8 +9,8 @@ from napari.layers import Image
 
 from napari_patchwise._api import prepare
 from napari_patchwise._model.degradation import Degradation
-from napari_patchwise._pipeline.intensity import measure_range
 from napari_patchwise._pipeline.job import Job
+from napari_patchwise._pipeline.sampling import Index
 
 Box = tuple[slice, slice]
 """Rows and columns of the source's plane, each with a start and a stop."""
@@ -38,8 +39,9 @@ class Part:
 class Request:
     """Its methods read pixels, so call them in a worker. `dataclasses.replace` makes variants.
 
-    `index` is the plane under the sliders. `measured` caches what was learnt of the whole image,
-    and is shared by the requests for one image and mask.
+    `index` is the plane under the sliders. A PSF may have to be read from a layer, so `damage` has
+    a stand-in for it, and the job has the one from `psf`. `measured` caches what was learnt of the
+    whole image, and is shared by the requests for one image and mask.
     """
 
     source: Image
@@ -48,23 +50,31 @@ class Request:
     damage: Degradation
     method: str
     settings: dict[str, Any]
-    index: tuple[int, ...] = ()
+    index: Index = ()
     all_slices: bool = True
     reference: Any = None
+    psf: Callable[[], np.ndarray] | None = None
     measured: dict[Any, Any] = field(default_factory=dict)
 
-    def job(self) -> Job:
-        """The job for every plane, with the noise model fixed."""
-        job = prepare(self.observed, self.damage, self.method, self.channel_axis, self.settings)
-        if job.damage.noise is not None:
-            return job
-        if "noise" not in self.measured:
-            self.measured["noise"] = job.noise
-        return replace(job, damage=replace(job.damage, noise=self.measured["noise"]))
+    def job(self, index: Index | None = None) -> Job:
+        """The job for every plane, with the noise model fixed. Given a plane, the intensity range
+        is fixed too, so that any box of that plane comes out as it would within the whole."""
+        damage = self.damage if self.psf is None else replace(self.damage, psf=self.psf())
+        job = prepare(self.observed, damage, self.method, self.channel_axis, self.settings)
+        noise = job.damage.noise
+        if noise is None:
+            noise = self._once("noise", lambda: job.noise)
+        fixed = replace(job, damage=replace(job.damage, noise=noise))
+        if index is None and not job.is_lazy:
+            return fixed
+        # The first job may already hold the sample of a lazy array.
+        sampler = job if "noise" in vars(job) else fixed
+        key = None if job.is_lazy else index
+        return replace(fixed, intensity=self._once(key, lambda: sampler.calibrate(index).intensity))
 
     def part(self, box: Box | None = None) -> Part:
-        """The current plane or a box of it, restored as it would be within the whole."""
-        job = self.job()
+        """The current plane or a box of it, as a job of its own."""
+        job = self.job(self.index)
         layout, factor = job.layout, job.damage.factor
         box = box or (slice(0, layout.plane[0]), slice(0, layout.plane[1]))
         reach = 0 if job.damage.psf is None else max(job.damage.psf.shape)
@@ -74,18 +84,15 @@ class Request:
             for span, size in zip(box, layout.plane, strict=True)
         )
         planes = tuple(slice(at, at + 1) for at in self.index)
-        observed = np.asarray(self.observed[(*planes, *wide)])
+        observed = self.observed[(*planes, *wide)]
         mask = job.damage.mask
         if mask is not None:
-            mask = np.asarray(mask[wide if mask.shape == layout.plane else (*planes, *wide)])
-        if self.index not in self.measured:
-            self.measured[self.index] = measure_range(list(job._read(self.index)))
+            mask = mask[wide if mask.shape == layout.plane else (*planes, *wide)]
         cropped = replace(
             job,
             observed=observed,
             layout=replace(layout, shape=observed.shape),
             damage=replace(job.damage, mask=mask),
-            intensity=self.measured[self.index],
         )
         rows, columns = (
             slice((span.start - outer.start) * factor, (span.stop - outer.start) * factor)
@@ -95,3 +102,8 @@ class Request:
         reference = None if self.reference is None else self.reference[(*planes, *enlarged)]
         origin = (*self.index, box[0].start, box[1].start)
         return Part(cropped, origin, (rows, columns), reference)
+
+    def _once(self, key: Any, measure: Callable[[], Any]) -> Any:
+        if key not in self.measured:
+            self.measured[key] = measure()
+        return self.measured[key]

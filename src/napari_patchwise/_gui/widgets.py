@@ -101,8 +101,9 @@ class LayerPicker(ComboBox):
     ) -> None:
         def choices(_: Widget) -> list[tuple[str, Layer | None]]:
             layers = [(layer.name, layer) for layer in reversed(viewer.layers) if accepts(layer)]
-            return [*([(blank, None)] if blank else []), *layers]
+            return [*([(self.blank, None)] if self.blank else []), *layers]
 
+        self.blank = blank
         super().__init__(choices=choices, **options)
         events = viewer.layers.events
         for event in (events.inserted, events.removed, events.reordered, events.renamed):
@@ -118,8 +119,9 @@ class LayerPicker(ComboBox):
         if self.value is not before:
             self.changed.emit(self.value)
 
-    def choose(self, layer: Layer | None) -> None:
-        """Pick `layer` if it is on offer."""
+    def choose(self, layer: Layer | None, blank: str | None = None) -> None:
+        """Pick `layer` if it is on offer, and rename the blank choice if asked."""
+        self.blank = blank or self.blank
         self.reset_choices()
         if layer in self.choices:
             self.value = layer

@@ -1,0 +1,168 @@
+"""The commands and their flags. The methods' flags come from their settings."""
+
+import argparse
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any, NoReturn
+
+from napari_patchwise._files.reading import SUFFIXES
+from napari_patchwise._methods.registry import AUTO, METHODS, methods_for
+from napari_patchwise._methods.settings import Setting, describe
+from napari_patchwise._model.checks import MAX_FACTOR
+from napari_patchwise._model.degradation import BOUNDARIES, SAMPLINGS, TASKS
+
+_COMMANDS = {
+    "denoise": (
+        "Remove noise. Unless --noise is given, it is estimated from each image.",
+        "patchwise denoise cells.tif -o clean.tif",
+        "patchwise denoise raw/ -o clean/ --quality best --strength 1.2",
+        "patchwise denoise slide.zarr -o clean.zarr --noise sigma=3,gain=1.8,offset=100",
+    ),
+    "inpaint": (
+        "Fill the pixels that a mask marks, and any NaN.",
+        "patchwise inpaint photo.png --mask scratches.png -o mended.png",
+    ),
+    "deblur": (
+        "Undo a known blur.",
+        "patchwise deblur cells.tif --psf psf.tif -o sharp.tif",
+        "patchwise deblur cells.tif --psf optics:0.52:1.4:0.065 -o sharp.tif",
+        "patchwise deblur cells.tif --psf beads:beads.tif -o sharp.tif",
+    ),
+    "zoom": (
+        "Enlarge by a whole factor.",
+        "patchwise zoom photo.jpg --factor 3 -o large.png",
+    ),
+    "degrade": (
+        "Damage clean images, to test a restoration on them.",
+        "patchwise degrade clean.png --psf gaussian:1.5 --noise 5 -o damaged.png",
+    ),
+    "apply": (
+        "Repeat a recipe, from the panel, from --save-recipe, or from inside an earlier result.",
+        "patchwise apply recipe.json raw/ -o clean/",
+        "patchwise apply clean/first.tif raw/second.tif -o clean/second.tif",
+    ),
+}
+_EPILOGUE = """Try 'patchwise denoise --help'. The exit code is 0 for success, 1 if any file failed,
+2 for a mistake in the command, and 130 after Ctrl-C."""
+
+
+class UsageError(Exception):
+    """A mistake in the command itself."""
+
+
+class _Parser(argparse.ArgumentParser):
+    def __init__(self, **options: Any) -> None:
+        # An abbreviation that works today could become ambiguous with the next new flag.
+        super().__init__(
+            allow_abbrev=False, formatter_class=argparse.RawDescriptionHelpFormatter, **options
+        )
+
+    def error(self, message: str) -> NoReturn:
+        raise UsageError(f"{message}. See '{self.prog} --help'.")
+
+
+def make_parser() -> argparse.ArgumentParser:
+    parser = _Parser(
+        prog="patchwise",
+        description="Denoise, inpaint, deblur and zoom images, with no training data and no GPU.",
+        epilog=_EPILOGUE,
+    )
+    parser.add_argument("--version", action="version", version=version("napari-patchwise"))
+    commands = parser.add_subparsers(dest="command", metavar="COMMAND", required=True)
+    for name, (summary, *examples) in _COMMANDS.items():
+        epilogue = "\n  ".join(["examples:", *examples])
+        command = commands.add_parser(name, help=summary, description=summary, epilog=epilogue)
+        if name == "apply":
+            command.add_argument("recipe", type=Path, metavar="RECIPE", help="a .json, or a result")
+        _add_files(command, name)
+        _add_damage(command.add_argument_group("the damage"), name)
+        if name in TASKS:
+            _add_method(command.add_argument_group("the method"), name)
+    summary = "Restore a noisy sample in napari or, with no display, into a figure."
+    commands.add_parser("demo", help=summary, description=summary)
+    return parser
+
+
+def settings_for(task: str) -> dict[str, list[tuple[str, Setting]]]:
+    """For each setting's name, the methods that have it for this task."""
+    found: dict[str, list[tuple[str, Setting]]] = {}
+    for method in METHODS.values():
+        for setting in describe(method.settings):
+            if task in method.tasks and task in setting.tasks:
+                found.setdefault(setting.name, []).append((method.name, setting))
+    return found
+
+
+def _add_files(command: Any, name: str) -> None:
+    add = command.add_argument
+    add("inputs", type=Path, nargs="+", metavar="IN", help="PNG, JPEG, TIFF, NPY, Zarr, or folders")
+    add("-o", "--output", required=True, metavar="OUT", help="a file, or a folder for many")
+    formats = [suffix[1:] for suffix in SUFFIXES]
+    add("--format", choices=formats, help="of the files in a folder (default: each input's)")
+    add("--float", action="store_true", help="save floats, not the input's bit depth")
+    add("--overwrite", action="store_true", help="replace outputs that exist; never an input")
+    add("--channel-axis", type=int, metavar="N", help="channels to treat jointly (default: RGB)")
+    add("-q", "--quiet", action="store_true", help="print only warnings and errors")
+    if name != "degrade":
+        add("--diagnostics", action="store_true", help="also save maps and atoms, as OUT_*.tif")
+        add("--save-recipe", action="store_true", help="also save OUT_recipe.json, for 'apply'")
+        add("--scheduler", metavar="ADDRESS", help="work on this dask.distributed cluster")
+
+
+def _add_damage(group: Any, name: str) -> None:
+    add = group.add_argument
+    if name != "denoise":
+        add(
+            "--mask",
+            type=Path,
+            required=name == "inpaint",
+            help="an image that is non-zero where pixels are missing, or a folder of masks that "
+            "are named as the images are",
+        )
+    if name == "apply":
+        return
+    default = "auto" if name in ("denoise", "deblur") else "0"
+    estimate = "" if name == "degrade" else "'auto' to estimate it, "
+    add(
+        "--noise",
+        default=default,
+        help=f"{estimate}a standard deviation in the image's units, or a detector's model: "
+        f"sigma=S,gain=G,offset=O,saturation=M,correlation=C (default: {default})",
+    )
+    if name in ("deblur", "zoom", "degrade"):
+        add(
+            "--psf",
+            required=name == "deblur",
+            help="an image, a table in text or CSV, beads:FILE, gaussian:SIGMA[:SIZE], box:SIZE, "
+            "motion:LENGTH[:ANGLE], or optics:WAVELENGTH:NA:PIXEL in micrometres",
+        )
+    if name != "denoise":
+        boundary = "what the blur saw past the frame; unknown, the default, suits real pictures"
+        add("--boundary", choices=BOUNDARIES, default="unknown", help=boundary)
+    if name in ("zoom", "degrade"):
+        factor = 2 if name == "zoom" else 1
+        add("--factor", type=int, default=factor, help=f"up to {MAX_FACTOR} (default: {factor})")
+        sampling = "a small pixel is the mean of a block (area, the default) or one of its pixels"
+        add("--sampling", choices=SAMPLINGS, help=sampling)
+    if name == "degrade":
+        missing = "lose this fraction of the pixels at random, and save the mask as OUT_mask.png"
+        add("--missing", type=float, default=0.0, metavar="FRACTION", help=missing)
+        add("--seed", type=int, default=0, help="the same seed gives the same noise and mask")
+
+
+def _add_method(group: Any, task: str) -> None:
+    names = methods_for(task)
+    group.add_argument("--method", default=AUTO, metavar="NAME", help=f"one of {', '.join(names)}")
+    for name, owners in settings_for(task).items():
+        texts: dict[str, list[str]] = {}
+        for method, setting in owners:
+            default = "" if setting.default is None else f" Default: {setting.default}."
+            texts.setdefault(setting.help + default, []).append(method)
+        text = " ".join(f"[{', '.join(methods)}] {text}" for text, methods in texts.items())
+        group.add_argument(
+            f"--{name.replace('_', '-')}",
+            type=setting.kind,
+            choices=setting.choices or None,
+            metavar=None if setting.choices else "N",
+            help=text.replace("%", "%%"),
+        )

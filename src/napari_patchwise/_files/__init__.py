@@ -1,0 +1,1 @@
+"""Image, PSF and recipe files, one at a time or by the folder."""

@@ -1,0 +1,151 @@
+"""Any image file, by what it holds and not by its name."""
+
+import os
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from napari_patchwise._files.image import LARGEST_LOADED, Image, loaded, unlabelled
+from napari_patchwise._files.on_demand import Raw, as_dask
+from napari_patchwise._files.photos import read_jpeg, read_png, recipe_in_jpeg, recipe_in_png
+from napari_patchwise._files.psf_text import parse_table
+from napari_patchwise._files.tiff_reading import read_tiff, recipe_in_tiff
+from napari_patchwise._model.checks import check_real
+from napari_patchwise._model.storage import is_zarr, read_text
+
+SUFFIXES = {
+    ".png": "PNG",
+    ".jpg": "JPEG",
+    ".jpeg": "JPEG",
+    ".tif": "TIFF",
+    ".tiff": "TIFF",
+    ".npy": "NPY",
+    ".zarr": "Zarr",
+}
+_SIGNATURES = {
+    b"\x89PNG": "PNG",
+    b"\xff\xd8\xff": "JPEG",
+    b"II*\0": "TIFF",
+    b"MM\0*": "TIFF",
+    b"II+\0": "TIFF",
+    b"MM\0+": "TIFF",
+    b"\x93NUMPY": "NPY",
+}
+
+
+def format_of(path: Path) -> str | None:
+    if path.is_dir():
+        return "Zarr" if is_zarr(path) or path.name.endswith(".zarr.partial") else None
+    if path.exists() and not path.is_file():
+        return None  # reading a pipe or a device might never end
+    with path.open("rb") as file:
+        start = file.read(8)
+    return next((name for mark, name in _SIGNATURES.items() if start.startswith(mark)), None)
+
+
+def read_image(path: Path) -> Image:
+    """Zarr, and a very large TIFF or NPY, give a dask array. Errors do not name the file."""
+    kind = format_of(path)
+    if kind is None:
+        what = "empty" if path.is_file() and not path.stat().st_size else "of an unknown format"
+        raise ValueError(f"It is {what}. PNG, JPEG, TIFF, NPY and Zarr can be read.")
+    readers = {"PNG": read_png, "JPEG": read_jpeg, "TIFF": read_tiff, "NPY": _read_npy}
+    with _decoding(kind):
+        image = readers[kind](path) if kind in readers else _zarr_stores().read_zarr(path)
+    check_real("image", image.pixels.dtype)
+    if image.pixels.ndim < 2 or not image.pixels.size:
+        raise ValueError(f"It is not an image: its shape is {image.pixels.shape}.")
+    if image.pixels.dtype == bool:
+        return replace(image, pixels=image.pixels.astype(np.uint8) * np.uint8(255))
+    return image
+
+
+def recipe_in(path: Path, kind: str) -> str | None:
+    """The JSON that a result of ours carries."""
+    readers = {"PNG": recipe_in_png, "JPEG": recipe_in_jpeg, "TIFF": recipe_in_tiff}
+    with _decoding(kind):
+        if kind == "Zarr":
+            return _zarr_stores().recipe_in_zarr(path)
+        return readers[kind](path) if kind in readers else None
+
+
+def read_mask(path: Path) -> Any:
+    """True where a pixel is not black or, if the picture has clear parts, where it is not clear."""
+    with naming(path):
+        image = read_image(path)
+        kind, pixels, alpha = format_of(path), image.pixels, image.alpha
+        if kind in ("NPY", "Zarr"):
+            return pixels != 0
+        if image.is_colour:
+            alpha = loaded(pixels[..., 3]) if pixels.shape[-1] == 4 else None
+            pixels = pixels[..., :3].max(axis=-1)
+        if alpha is not None and alpha.any() and not alpha.all():
+            return alpha != 0
+        # Compression leaves faint ripples around every stroke.
+        return pixels > pixels.max() / 2 if kind == "JPEG" else pixels != 0
+
+
+def read_psf(path: Path) -> Image:
+    """A grey image, or a table of numbers. It is not yet checked or normalised."""
+    with naming(path):
+        if format_of(path) is None and path.suffix.lower() not in SUFFIXES:
+            return unlabelled(parse_table(read_text(path)))
+        image = read_image(path)
+        pixels = loaded(image.pixels)
+        if image.is_colour and format_of(path) not in ("NPY", "Zarr"):
+            pixels = pixels[..., :3].mean(axis=-1)
+        while pixels.ndim > 2 and len(pixels) == 1:
+            pixels = pixels[0]
+        return replace(image, pixels=pixels)
+
+
+def images_in(folder: Path) -> list[Path]:
+    """Those directly inside it, by name. Hidden files are left out."""
+    entries = sorted(entry for entry in folder.iterdir() if not entry.name.startswith("."))
+    images = [entry for entry in entries if entry.suffix.lower() in SUFFIXES]
+    if not images:
+        raise ValueError(f"{folder} holds no PNG, JPEG, TIFF, NPY or Zarr image.")
+    if others := [entry.name for entry in sorted({*entries} - {*images}) if entry.is_file()]:
+        more = f" and {len(others) - 1} more" if len(others) > 1 else ""
+        warnings.warn(f"Passed over, as not an image: {others[0]}{more}.", stacklevel=2)
+    return images
+
+
+@contextmanager
+def naming(path: str | os.PathLike[str]) -> Iterator[None]:
+    try:
+        yield
+    except (TypeError, ValueError) as error:
+        raise ValueError(f"{path}: {error}") from error
+
+
+@contextmanager
+def _decoding(kind: str) -> Iterator[None]:
+    """Decoders raise every kind of exception at a damaged file."""
+    try:
+        yield
+    except Exception as error:
+        is_ours = type(error) is ValueError and str(error).endswith(".")
+        if is_ours or isinstance(error, MemoryError) or getattr(error, "errno", None):
+            raise
+        cause = str(error).rstrip(".") or type(error).__name__
+        raise ValueError(f"It is a damaged or unsupported {kind} file ({cause}).") from error
+
+
+def _read_npy(path: Path) -> Image:
+    mapped = np.load(path, mmap_mode="r", allow_pickle=False)
+    if mapped.nbytes <= LARGEST_LOADED:
+        return unlabelled(np.array(mapped))
+    stored = Raw(path.resolve(), mapped.shape, mapped.dtype, mapped.offset, np.isfortran(mapped))
+    return unlabelled(as_dask(stored, unlabelled(mapped).names))
+
+
+def _zarr_stores() -> Any:
+    from napari_patchwise._files import zarr_stores  # zarr is slow to import
+
+    return zarr_stores

@@ -1,0 +1,161 @@
+"""The task, and the description of the damage that it needs."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from magicgui.widgets import ComboBox, SpinBox
+from napari.components import ViewerModel
+from napari.layers import Image, Labels
+from psygnal import Signal
+
+from napari_patchwise._gui.memory import restored
+from napari_patchwise._gui.noise_form import ESTIMATE, NONE, NoiseForm
+from napari_patchwise._gui.placement import pixels_of, placement, raise_layers, shape_of
+from napari_patchwise._gui.psf_form import PsfForm, PsfMaker
+from napari_patchwise._gui.widgets import Form, LayerPicker, button, column, row
+from napari_patchwise._model.checks import MAX_FACTOR
+from napari_patchwise._model.degradation import BOUNDARIES, SAMPLINGS, TASKS, Degradation, task_of
+
+_NO_MASK, _RECORDED_MASK = "None", "As recorded"
+_USUAL_NOISE = {"denoise": ESTIMATE, "inpaint": NONE, "deblur": ESTIMATE, "zoom": NONE}
+
+
+def sampling_field() -> ComboBox:
+    return ComboBox(
+        label="Sampling",
+        choices=[(name.capitalize(), name) for name in SAMPLINGS],
+        tooltip="Area: each pixel of the small image is the mean of a block, as in a camera. "
+        "Point: it is one pixel of the large image.",
+    )
+
+
+def boundary_field() -> ComboBox:
+    return ComboBox(
+        label="Past the frame",
+        choices=[(name.capitalize(), name) for name in BOUNDARIES],
+        tooltip="What the blur saw outside the image. Unknown is right for every real picture; "
+        "the others are for simulated ones.",
+    )
+
+
+class DamageForm:
+    """`basic` and `advanced` show only what the task needs."""
+
+    edited = Signal()
+    mask_edited = Signal()
+
+    def __init__(self, viewer: ViewerModel, image: LayerPicker) -> None:
+        self._viewer, self._image = viewer, image
+        self._recorded_mask: Any = None
+        self._samplings: tuple[str, ...] = SAMPLINGS
+        self._watched: Labels | None = None
+        self.task = ComboBox(
+            label="Task",
+            choices=[(task.capitalize(), task) for task in TASKS],
+            tooltip="Denoise removes noise, inpaint fills missing pixels, deblur sharpens, and "
+            "zoom enlarges. Each also undoes the damage of those before it.",
+        )
+        self._last_task = self.task.value
+        self.factor = SpinBox(
+            label="Factor", value=2, min=2, max=MAX_FACTOR, tooltip="The enlargement on both axes."
+        )
+        self.psf = PsfForm(viewer)
+        self.mask = LayerPicker(
+            viewer,
+            lambda layer: isinstance(layer, Labels) and restored(layer) is None,
+            _NO_MASK,
+            tooltip="A Labels layer, painted where pixels are missing or spoilt.",
+        )
+        self.paint_button = button("Paint", "Paint on the mask, or on a new one.", self._paint)
+        self.paint_button.max_width = 56
+        self._mask_row = Form([row(self.mask, self.paint_button, label="Mask")])
+        self.noise = NoiseForm(can_estimate=True)
+        self.sampling, self.boundary = sampling_field(), boundary_field()
+        self.basic = column(Form([self.task, self.factor]), self.psf, self._mask_row, self.noise)
+        self.advanced = Form([self.sampling, self.boundary])
+
+        self.task.changed.connect(self._on_task)
+        self.mask.changed.connect(self._on_mask_chosen)
+        for form in (self.basic, self.advanced):
+            form.changed.connect(lambda: self.edited.emit())
+
+    def arrange(self, samplings: tuple[str, ...]) -> None:
+        """`samplings` are those that the method can zoom."""
+        task = self.task.value
+        self._samplings = samplings
+        self.factor.visible = task == "zoom"
+        self.sampling.visible = task == "zoom" and len(samplings) > 1
+        self.psf.visible = task in ("deblur", "zoom")
+        self.boundary.visible = self.psf.kind.value != NONE and task in ("deblur", "zoom")
+        self._mask_row.visible = task != "denoise"
+
+    def damage(self, image: Image) -> tuple[Degradation, PsfMaker | None]:
+        """The degradation, with a stand-in for any PSF, and what makes the real one."""
+        task = self.task.value
+        damage = Degradation(noise=self.noise.noise(), mask=self._missing())
+        if task == "zoom":
+            sampling = self.sampling.value if len(self._samplings) > 1 else None
+            damage = replace(damage, factor=self.factor.value, sampling=sampling)
+        psf = self.psf.maker(image, damage.factor) if task in ("deblur", "zoom") else None
+        if psf is not None:
+            damage = replace(damage, psf=np.ones((1, 1)), boundary=self.boundary.value)
+        return damage, psf
+
+    def fill(self, damage: Degradation, mask: Labels | None = None) -> None:
+        """`mask` is the layer that shows the degradation's mask, if there is one."""
+        self.task.value = task_of(damage)
+        self.factor.value = max(damage.factor, 2)
+        self.sampling.value = damage.sampling or SAMPLINGS[0]
+        self.boundary.value = damage.boundary
+        self.psf.fill(damage.psf)
+        self.noise.fill(damage.noise)
+        self._recorded_mask = damage.mask
+        self.mask.choose(None, _NO_MASK if damage.mask is None else _RECORDED_MASK)
+        self.mask.choose(mask)
+        self.mask_edited.emit()
+
+    def forget(self) -> None:
+        """Drop what was filled in for another image."""
+        task = self.task.value
+        self.fill(Degradation())
+        self.task.value = task
+
+    def _missing(self) -> Any:
+        if self.task.value == "denoise":
+            return None
+        mask = self._recorded_mask if self.mask.value is None else pixels_of(self.mask.value)
+        if mask is None and self.task.value == "inpaint":
+            raise ValueError("Inpainting needs a mask. Press Paint, and mark the pixels to fill.")
+        return mask
+
+    def _on_task(self, task: str) -> None:
+        if self.noise.kind.value == _USUAL_NOISE[self._last_task]:
+            self.noise.kind.value = _USUAL_NOISE[task]
+        self._last_task = task
+        self.psf.set_optional(task != "deblur")
+        self.mask_edited.emit()
+
+    def _on_mask_chosen(self, mask: Labels | None) -> None:
+        for layer, action in ((self._watched, "disconnect"), (mask, "connect")):
+            if layer is not None:
+                for event in (layer.events.paint, layer.events.data):
+                    getattr(event, action)(self._on_painted)
+        self._watched = mask
+        self.mask_edited.emit()
+
+    def _on_painted(self) -> None:
+        self.mask_edited.emit()
+        self.edited.emit()
+
+    def _paint(self) -> None:
+        image, mask = self._image.value, self.mask.value
+        if mask is None:
+            known = self._recorded_mask
+            fits = known is not None and known.shape == shape_of(image)
+            blank = known.astype(np.uint8) if fits else np.zeros(shape_of(image), np.uint8)
+            mask = self._viewer.add_labels(blank, name=f"{image.name} mask", **placement(image))
+            self.mask.choose(mask)
+        raise_layers(self._viewer, [mask])
+        self._viewer.layers.selection.active = mask
+        mask.visible, mask.mode = True, "paint"

@@ -1,0 +1,182 @@
+"""The Degrade panel."""
+
+import math
+from collections.abc import Generator
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+from magicgui.widgets import ComboBox, SpinBox
+from napari.components import ViewerModel
+from napari.layers import Image, Labels, Layer
+
+from napari_patchwise._gui.damage_form import boundary_field, sampling_field
+from napari_patchwise._gui.fields import NumberSlider
+from napari_patchwise._gui.memory import KEY, ROLE, Degraded, degraded, is_picture, restored
+from napari_patchwise._gui.noise_form import WHITE, NoiseForm
+from napari_patchwise._gui.panel import NO_IMAGE, Panel
+from napari_patchwise._gui.placement import (
+    channel_axis_of,
+    look_of,
+    on_every_plane,
+    pixels_of,
+    placement,
+    placement_beside,
+    put_layer,
+    raise_layers,
+    remove_layer,
+)
+from napari_patchwise._gui.psf_form import NONE, PsfForm, PsfMaker
+from napari_patchwise._gui.widgets import Fold, Form, LayerPicker, Message, button, column
+from napari_patchwise._model.checks import MAX_FACTOR, check_number
+from napari_patchwise._model.degradation import Degradation
+from napari_patchwise._model.layout import Layout
+from napari_patchwise._model.masks import random_mask
+from napari_patchwise._pipeline.limits import why_beyond_memory
+
+_NO_HOLES, _RANDOM, _PAINTED = "None", "At random", "From a mask"
+_WORKING_BYTES_A_VALUE = 48
+
+
+class DegradePanel(Panel):
+    def __init__(self, napari_viewer: ViewerModel) -> None:
+        super().__init__(napari_viewer)
+        viewer = self.viewer
+        self.hint = Message()
+        self.image = LayerPicker(viewer, is_picture, label="Image", tooltip="The clean layer.")
+        self.psf = PsfForm(viewer)
+        self.factor = SpinBox(
+            label="Shrink by", value=1, min=1, max=MAX_FACTOR, tooltip="Subsampling on both axes."
+        )
+        self.sampling, self.boundary = sampling_field(), boundary_field()
+        self.holes = ComboBox(
+            label="Holes", choices=[_NO_HOLES, _RANDOM, _PAINTED], tooltip="Pixels to lose."
+        )
+        self.missing = NumberSlider(50, 0, 100, label="Missing (%)", tooltip="The share to lose.")
+        self.mask = LayerPicker(
+            viewer,
+            lambda layer: isinstance(layer, Labels) and restored(layer) is None,
+            label="Mask",
+            tooltip="A Labels layer the size of the damaged image, painted where to lose pixels.",
+        )
+        self.noise = NoiseForm(can_estimate=False)
+        self.noise.kind.value = WHITE
+        self.seed = SpinBox(
+            label="Seed", max=999_999, tooltip="The same seed gives the same noise and holes."
+        )
+        self.advanced = Fold("Advanced", Form([self.boundary, self.seed]))
+        self.run_button = button("Degrade", "Make the damaged layer.", self.run)
+        self._form = column(
+            Form([self.image]),
+            self.psf,
+            Form([self.factor, self.sampling, self.holes, self.missing, self.mask]),
+            self.noise,
+            self.advanced,
+        )
+        self.body.extend([self.hint, self._form])
+        self.actions.append(self.run_button)
+
+        self.image.choose(viewer.layers.selection.active)
+        self.image.changed.connect(self._on_image_chosen)
+        self._form.changed.connect(self.refresh)
+        self._on_image_chosen()
+
+    def refresh(self) -> None:
+        has_image = self.image.value is not None
+        self.hint.say("" if has_image else NO_IMAGE)
+        self._form.enabled = has_image
+        self.run_button.enabled = has_image and not self.worker.busy
+        self.sampling.visible = self.factor.value > 1
+        self.boundary.visible = self.psf.kind.value != NONE
+        self.missing.visible = self.holes.value == _RANDOM
+        self.mask.visible = self.holes.value == _PAINTED
+
+    def run(self) -> None:
+        source = self.image.value
+        with self.reporting():
+            damage = Degradation(
+                boundary=self.boundary.value,
+                factor=self.factor.value,
+                sampling=self.sampling.value,
+                mask=self._painted_mask(),
+                noise=self.noise.noise(),
+            )
+            missing = None
+            if self.holes.value == _RANDOM:
+                missing = check_number("Missing (%)", self.missing.number, 0, 100) / 100
+            order = _Order(damage, self.psf.maker(source), missing, self.seed.value)
+            work = _degrade(pixels_of(source), channel_axis_of(source), order)
+            self.start(work, partial(self._show, source), needs=source)
+
+    def _painted_mask(self) -> Any:
+        if self.holes.value != _PAINTED:
+            return None
+        if self.mask.value is None:
+            raise ValueError("Add a Labels layer, and paint the pixels to lose.")
+        return pixels_of(self.mask.value)
+
+    def _on_image_chosen(self) -> None:
+        if (source := self.image.value) is not None:
+            low, high = source.contrast_limits
+            self.noise.fields["sigma"].number = float(f"{0.08 * (high - low):.2g}")
+            self.psf.take_pixel_size(source)
+        self.refresh()
+
+    def _show(self, source: Image, step: tuple[np.ndarray, Degraded]) -> None:
+        viewer, (observed, record) = self.viewer, step
+        damage = record.damage
+        records = (degraded(layer) for layer in reversed(viewer.layers))
+        earlier = next((r for r in records if r is not None and r.source is source), None)
+        old = {} if earlier is None else dict(earlier.layers)
+        place = placement(source, step=damage.factor, sampling=damage.sampling)
+        made: dict[str, Layer] = {}
+
+        def put(role: str, kind: str, data: np.ndarray, **keywords: Any) -> None:
+            name = f"{source.name} {'degraded' if role == 'image' else role}"
+            keywords |= {"name": name, "metadata": {KEY: record, ROLE: role}}
+            made[role] = put_layer(viewer, old.get(role), kind, data, **keywords)
+
+        if damage.psf is not None:
+            beside = on_every_plane(placement_beside(source, damage.psf.shape, top=0.7, height=0.3))
+            look = {"colormap": "inferno", "contrast_limits": (0, damage.psf.max())}
+            put("PSF", "image", damage.psf, rgb=False, **look, **beside)
+        if damage.mask is not None:
+            mask = np.broadcast_to(damage.mask, observed.shape[: source.ndim]).astype(np.uint8)
+            put("mask", "labels", mask, visible=False, **place)
+        put("image", "image", observed, **look_of(source), **place)
+        for role in old.keys() - {"source", *made}:
+            remove_layer(viewer, old[role])
+        record.layers.update(made, source=source)
+        raise_layers(viewer, [made[role] for role in ("PSF", "image", "mask") if role in made])
+        made["image"].visible = True
+        viewer.layers.selection.active = made["image"]
+        if "PSF" in made and "PSF" not in old:
+            viewer.reset_view()
+        self.status.say(f"Choose {made['image'].name} in Restore, which fills in the damage.")
+
+
+@dataclass(frozen=True)
+class _Order:
+    """`damage` lacks the PSF, and any mask with the share `missing`."""
+
+    damage: Degradation
+    psf: PsfMaker | None
+    missing: float | None
+    seed: int
+
+
+def _degrade(
+    clean: Any, channel_axis: int | None, order: _Order
+) -> Generator[float | tuple[np.ndarray, Degraded], None, None]:
+    if refusal := why_beyond_memory("Degrading this layer", clean.size * _WORKING_BYTES_A_VALUE):
+        raise ValueError(f"{refusal} Crop it first.")
+    damage = replace(order.damage, psf=None if order.psf is None else order.psf())
+    layout = Layout.of(clean.shape, channel_axis)
+    if order.missing is not None:
+        rounded = math.ceil if damage.sampling == "point" else math.floor
+        shape = (*layout.stack, *(rounded(size / damage.factor) for size in layout.plane))
+        damage = replace(damage, mask=random_mask(shape, order.missing, seed=order.seed))
+    yield 0.5
+    observed = damage.apply(clean, seed=order.seed, channel_axis=channel_axis)
+    yield observed, Degraded(damage, clean)

@@ -1,0 +1,17 @@
+"""The demo in a napari window."""
+
+from napari import Viewer
+
+from napari_patchwise._gui.restore import RestorePanel
+from napari_patchwise._gui.samples import DEMO_METHOD
+
+PLUGIN = "napari-patchwise"
+
+
+def start_demo(viewer: Viewer) -> RestorePanel:
+    """Open the sample and the Restore panel, and press Run."""
+    viewer.open_sample(PLUGIN, "noisy_camera")
+    _, panel = viewer.window.add_plugin_dock_widget(PLUGIN, "Restore")
+    panel.use(DEMO_METHOD, {})
+    panel.run()
+    return panel

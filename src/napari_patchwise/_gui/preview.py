@@ -1,0 +1,240 @@
+"""The live preview: a box that shows the restoration in place."""
+
+from collections.abc import Callable, Generator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from magicgui.widgets import CheckBox
+from napari.components import ViewerModel
+from napari.layers import Image, Shapes
+from psygnal import Signal
+from qtpy.QtCore import QTimer
+
+from napari_patchwise._gui.memory import KEY
+from napari_patchwise._gui.placement import (
+    look_of,
+    on_every_plane,
+    placement,
+    put_layer,
+    raise_layers,
+    remove_layer,
+    shape_of,
+)
+from napari_patchwise._gui.request import Box, Request
+from napari_patchwise._gui.widgets import button, row
+from napari_patchwise._gui.worker import Worker, message_of
+from napari_patchwise._model.noise import NoiseModel
+from napari_patchwise._pipeline.tiles import restore_window
+
+FLIP_KEY = "K"
+_FIRST_SIDE, _LARGEST_SIDE = 128, 2048
+_DEBOUNCE_MS = 30
+_OUTLINE = "#ffd23f"
+
+
+@dataclass(frozen=True)
+class _Frame:
+    before: np.ndarray
+    after: np.ndarray
+    origin: tuple[int, ...]
+    factor: int
+    sampling: str | None
+
+
+class Preview:
+    """`ask` gives the current request. The layers exist only while the preview is on."""
+
+    moved = Signal()
+    found_noise = Signal(NoiseModel)
+    shown = Signal()
+
+    def __init__(self, viewer: ViewerModel, ask: Callable[[], Request]) -> None:
+        self._viewer, self._ask = viewer, ask
+        self._source: Image | None = None
+        self._frame: _Frame | None = None
+        self._shows_before = self._is_stale = self._is_dismissed = False
+        self.outline: Shapes | None = None
+        self.layer: Image | None = None
+        self.worker = Worker()
+        self.tick = CheckBox(
+            text="Live preview",
+            tooltip="Restore a box as you change the settings. Drag it, or resize it by a corner.",
+        )
+        self.flip_button = button("", "Flip the box between before and after.", self.flip)
+        self.controls = row(self.tick, self.flip_button)
+        self._timer = QTimer(self.tick.native)
+        self._timer.setSingleShot(True)
+        self._timer.timeout.connect(self._start)
+        self.tick.changed.connect(self._on_tick)
+        self.worker.failed.connect(lambda _: self._blank())
+        viewer.layers.events.removed.connect(self._on_layer_removed)
+        self._label_flip()
+
+    @property
+    def settled(self) -> bool:
+        return not self._timer.isActive() and self.worker.idle
+
+    def follow(self, source: Image | None) -> None:
+        """The layers are replaced later, since this may be called while the layer list changes."""
+        if source is not self._source:
+            self._source, self._frame = source, None
+            self._is_stale = True
+            self.update()
+
+    def update(self) -> None:
+        """Something has changed: drop the run under way, and start anew when changes pause."""
+        if self.tick.value:
+            self.worker.cancel()
+            self._timer.start(_DEBOUNCE_MS)
+
+    def box(self) -> Box | None:
+        """The part of the outline that lies on the image; None if there is none."""
+        if self.outline is None or self._source is None or not self.outline.data:
+            return None
+        corners = np.asarray(self.outline.data[-1]) + 0.5
+        plane = shape_of(self._source)[-2:]
+        low = np.clip(np.round(corners.min(axis=0)), 0, plane).astype(int).tolist()
+        high = np.clip(np.round(corners.max(axis=0)), 0, plane).astype(int).tolist()
+        if low[0] == high[0] or low[1] == high[1]:
+            return None
+        return slice(low[0], high[0]), slice(low[1], high[1])
+
+    def flip(self, *_: Any) -> None:
+        self._shows_before = not self._shows_before
+        self._label_flip()
+        self.draw()
+
+    def bring_forward(self) -> None:
+        if self.outline is not None and self.layer is not None:
+            raise_layers(self._viewer, [self.layer, self.outline])
+            self._viewer.layers.selection.active = self.outline
+
+    def _on_tick(self, on: bool) -> None:
+        self._shows_before = False
+        self._label_flip()
+        if on:
+            self._viewer.bind_key(FLIP_KEY, self._on_key, overwrite=True)
+            self._start()
+        else:
+            self._viewer.bind_key(FLIP_KEY, None, overwrite=True)
+            self._timer.stop()
+            self.worker.cancel()
+            self._clear()
+        self.moved.emit()
+
+    def _on_key(self, viewer: ViewerModel) -> None:
+        self.flip()
+
+    def _label_flip(self) -> None:
+        self.flip_button.text = f"Show {'after' if self._shows_before else 'before'} ({FLIP_KEY})"
+        self.flip_button.enabled = self.tick.value
+
+    def _clear(self) -> None:
+        layers, self.layer, self.outline, self._frame = (self.layer, self.outline), None, None, None
+        for layer in layers:
+            remove_layer(self._viewer, layer)
+
+    def _on_layer_removed(self, event: Any) -> None:
+        if event.value is self.layer or event.value is self.outline:
+            self._is_dismissed = True
+            self.update()
+
+    def _start(self) -> None:
+        if self._source is None or self._is_dismissed:
+            self._is_dismissed = False
+            self.tick.value = False
+            return
+        if self._is_stale or (self.outline is not None and not self.outline.data):
+            self._clear()
+            self._is_stale = False
+        try:
+            if self.outline is None:
+                self._add_outline(self._source)
+            request, box = self._ask(), self._checked_box()
+        except (ValueError, TypeError, MemoryError) as error:
+            self.worker.failed.emit(message_of(error))
+        else:
+            self.worker.start(_frames(request, box), self._show)
+
+    def _checked_box(self) -> Box:
+        box = self.box()
+        if box is None:
+            raise ValueError("The preview box is off the image. Drag it back.")
+        if max(span.stop - span.start for span in box) > _LARGEST_SIDE:
+            raise ValueError(f"The preview box is over {_LARGEST_SIDE} px long. Make it smaller.")
+        return box
+
+    def _add_outline(self, source: Image) -> None:
+        """In the middle of the view."""
+        viewer, plane = self._viewer, np.array(shape_of(source)[-2:])
+        camera = viewer.scene.camera if hasattr(viewer, "scene") else viewer.camera
+        middle = source.world_to_data((*viewer.dims.point[:-2], *camera.center[-2:]))[-2:]
+        sides = np.minimum(plane, _FIRST_SIDE)
+        first = np.clip(np.round(middle - sides / 2), 0, plane - sides) - 0.5
+        self.outline = viewer.add_shapes(
+            [np.array([first, first + sides])],
+            shape_type="rectangle",
+            name="Preview box",
+            face_color="transparent",
+            edge_color=_OUTLINE,
+            edge_width=1,
+            opacity=1,
+            metadata={KEY: "preview"},
+            **on_every_plane(placement(source)),
+        )
+        self.outline.mode = "select"
+        self.outline.events.data.connect(self._on_moved)
+
+    def _on_moved(self) -> None:
+        self.update()
+        self.moved.emit()
+
+    def _blank(self) -> None:
+        """Pixels from earlier settings must not pass for those of the present ones."""
+        self._frame = None
+        if self.layer is not None:
+            self.layer.visible = False
+
+    def _show(self, step: NoiseModel | _Frame) -> None:
+        if isinstance(step, NoiseModel):
+            self.found_noise.emit(step)
+            return
+        self._frame = step
+        self.draw()
+        self.shown.emit()
+
+    def draw(self) -> None:
+        frame, source = self._frame, self._source
+        if frame is None or source is None:
+            return
+        pixels, step = (frame.before, 1) if self._shows_before else (frame.after, 1 / frame.factor)
+        keywords = placement(source, frame.origin, step, frame.sampling) | look_of(source)
+        earlier, active = self.layer, self._viewer.layers.selection.active
+        self.layer = put_layer(
+            self._viewer,
+            earlier,
+            "image",
+            pixels[(None,) * (source.ndim - 2)],
+            name="Preview",
+            metadata={KEY: "preview"},
+            **keywords,
+        )
+        if not self.layer.visible:
+            self.layer.visible = True
+        if earlier is None:
+            self.bring_forward()
+            self._viewer.layers.selection.active = active
+
+
+def _frames(request: Request, box: Box) -> Generator[float | NoiseModel | _Frame, None, None]:
+    job = request.job(request.index)
+    yield job.noise
+    before = np.asarray(job.observed[(*request.index, *box)], np.float32)
+    origin = (*request.index, box[0].start, box[1].start)
+    for update in restore_window(job, request.index, *box):
+        if update.result is None:
+            yield float(update.fraction)
+        else:
+            damage = job.damage
+            yield _Frame(before, update.result.image, origin, damage.factor, damage.sampling)

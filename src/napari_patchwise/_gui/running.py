@@ -1,0 +1,98 @@
+"""A full run of a request, as it happens in the worker."""
+
+import time
+from collections.abc import Generator, Iterator
+from dataclasses import dataclass, fields, replace
+from typing import Any
+
+import numpy as np
+
+from napari_patchwise._analysis.baselines import bicubic
+from napari_patchwise._analysis.metrics import score
+from napari_patchwise._gui.memory import Restored
+from napari_patchwise._gui.request import Request
+from napari_patchwise._gui.views import View, views_of
+from napari_patchwise._model.noise import NoiseModel
+from napari_patchwise._model.restoration import Restoration
+from napari_patchwise._pipeline.job import Job, Update
+from napari_patchwise._pipeline.tiles import restore_window
+
+_SECONDS_BETWEEN_DRAFTS = 0.1
+
+
+@dataclass(frozen=True)
+class Draft:
+    """The result so far."""
+
+    job: Job
+    origin: tuple[int, ...]
+    image: np.ndarray
+
+
+@dataclass(frozen=True)
+class Finished:
+    record: Restored
+    views: list[View]
+    report: str
+
+
+def run(
+    request: Request, keep_iterations: bool
+) -> Generator[float | NoiseModel | Draft | Finished, None, None]:
+    started = time.perf_counter()
+    if request.index and not request.all_slices:
+        part = request.part()
+        job, origin, reference = part.job, part.origin, part.reference
+        updates = _one_plane(request)
+    else:
+        job, origin, reference = request.job(), (0,) * request.source.ndim, request.reference
+        updates = job.steps()
+    yield job.noise
+
+    history: list[Restoration] = []
+    drafted = 0.0
+    for update in updates:
+        yield float(update.fraction)
+        if update.result is None:
+            continue
+        if not keep_iterations or (history and _is_repeat(history[-1], update.result)):
+            history = history[:-1]
+        history.append(update.result)
+        if time.perf_counter() - drafted > _SECONDS_BETWEEN_DRAFTS:
+            drafted = time.perf_counter()
+            yield Draft(job, origin, update.result.image)
+
+    result = history[-1]
+    report = f"Done in {time.perf_counter() - started:.1f} s."
+    record = Restored(job, result, origin, reference, tuple(history) if keep_iterations else ())
+    if reference is not None:
+        report += "\n" + scores_of(job, result.image, reference)
+    yield Finished(record, views_of(record), report)
+
+
+def scores_of(job: Job, image: np.ndarray, reference: Any) -> str:
+    axis, damage, before = job.layout.channel_axis, job.damage, job.observed
+    if damage.factor > 1:
+        before = bicubic(before, damage.factor, damage.sampling, axis)
+    try:
+        old, new = score(reference, before, axis), score(reference, image, axis)
+    except ValueError as error:  # no reason to lose the result
+        return f"Not scored. {error}"
+    return f"{'Bicubic' if damage.factor > 1 else 'Before'}: {old}\nAfter: {new}"
+
+
+def _one_plane(request: Request) -> Iterator[Update]:
+    """Restores the plane within its stack, whose other planes a method may draw on, and gives
+    the results the stack's axes, each of length 1."""
+    new_axes = (None,) * len(request.index)
+    for update in restore_window(request.job(request.index), request.index, *[slice(None)] * 2):
+        if update.result is not None:
+            found = {part.name: getattr(update.result, part.name) for part in fields(Restoration)}
+            arrays = {k: v[new_axes] for k, v in found.items() if isinstance(v, np.ndarray)}
+            update = replace(update, result=replace(update.result, **arrays))
+        yield update
+
+
+def _is_repeat(earlier: Restoration, later: Restoration) -> bool:
+    """A job hands out its last iteration a second time, as the result."""
+    return np.array_equal(earlier.image, later.image, equal_nan=True)

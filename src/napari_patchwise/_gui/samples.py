@@ -1,0 +1,60 @@
+"""Damaged samples, made from images that ship inside scikit-image. Nothing is downloaded."""
+
+from typing import Any
+
+import numpy as np
+from scipy import ndimage
+from skimage import data, draw
+
+from napari_patchwise._gui.memory import KEY, ROLE, Degraded
+from napari_patchwise._model.degradation import Degradation
+from napari_patchwise._model.noise import NoiseModel
+from napari_patchwise._model.psf import motion_psf
+
+LayerData = tuple[np.ndarray, dict[str, Any], str]
+
+DEMO_METHOD = "ple"
+"""The demo restores `noisy_camera` with a method that has a model map and atoms."""
+
+
+def noisy_cell() -> list[LayerData]:
+    noise = NoiseModel(sigma=4, gain=3)
+    return _sample("noisy cell", data.cell()[150:, 38:], Degradation(noise=noise))
+
+
+def noisy_camera() -> list[LayerData]:
+    return _sample("noisy camera", data.camera()[40:424, 80:464], Degradation(noise=20))
+
+
+def scratched_cat() -> list[LayerData]:
+    clean = data.chelsea()
+    mask = np.zeros(clean.shape[:2], bool)
+    for curve in (
+        (20, 60, 170, 130, 280, 330),
+        (250, 40, 60, 200, 70, 430),
+        (30, 310, 150, 370, 270, 360),
+    ):
+        mask[draw.bezier_curve(*curve, weight=1)] = True
+    damage = Degradation(mask=ndimage.binary_dilation(mask, iterations=2), noise=0)
+    return _sample("scratched cat", clean, damage)
+
+
+def blurred_camera() -> list[LayerData]:
+    damage = Degradation(psf=motion_psf(9, 30), noise=2)
+    return _sample("blurred camera", data.camera()[40:424, 80:464], damage)
+
+
+def small_astronaut() -> list[LayerData]:
+    damage = Degradation(factor=2, sampling="area", noise=0)
+    return _sample("small astronaut", data.astronaut()[:320, 64:384], damage)
+
+
+def _sample(name: str, clean: np.ndarray, damage: Degradation) -> list[LayerData]:
+    rgb, record = clean.ndim == 3, Degraded(damage, clean)
+    observed = damage.apply(clean, channel_axis=-1 if rgb else None)
+    look = {"name": name, "rgb": rgb, "contrast_limits": (0, 255), "metadata": {KEY: record}}
+    layers = [(observed, look, "image")]
+    if damage.mask is not None:
+        keywords = {"name": f"{name} mask", "metadata": {KEY: record, ROLE: "mask"}}
+        layers.append((damage.mask.astype(np.uint8), keywords, "labels"))
+    return layers

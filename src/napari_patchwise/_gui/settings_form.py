@@ -1,0 +1,82 @@
+"""A method's settings as widgets, built from how the settings describe themselves."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+from magicgui.widgets import CheckBox, ComboBox, SpinBox, Widget
+from psygnal import Signal
+
+from napari_patchwise._gui.fields import Number, NumberSlider
+from napari_patchwise._gui.widgets import Form
+from napari_patchwise._methods.contract import Method
+from napari_patchwise._methods.settings import Setting, describe
+
+
+class SettingsForm:
+    """`basic` and `advanced` show the settings that apply. Each method keeps its own values,
+    except for the strength, which follows the user from one method to the next."""
+
+    edited = Signal()
+
+    def __init__(self) -> None:
+        self.basic, self.advanced = Form(), Form()
+        self.fields: dict[str, Widget] = {}
+        self._built: dict[str, dict[str, tuple[Setting, Widget]]] = {}
+        self._strength: NumberSlider | None = None
+
+    def show(self, method: Method, task: str, is_stack: bool, has_noise: bool) -> None:
+        if method.name not in self._built:
+            self._built[method.name] = self._build(method)
+        idle = {"neighbours": not is_stack, "strength": not has_noise}
+        self.fields = {
+            name: widget
+            for name, (setting, widget) in self._built[method.name].items()
+            if task in setting.tasks and not idle.get(name)
+        }
+        for built in self._built.values():
+            for name, (_, widget) in built.items():
+                widget.visible = self.fields.get(name) is widget
+
+    def values(self) -> dict[str, Any]:
+        return {name: getattr(widget, _holder(widget)) for name, widget in self.fields.items()}
+
+    def fill(self, values: Mapping[str, Any]) -> None:
+        """Settings that do not apply are passed over."""
+        for name, widget in self.fields.items():
+            if name in values:
+                setattr(widget, _holder(widget), values[name])
+
+    def _build(self, method: Method) -> dict[str, tuple[Setting, Widget]]:
+        built = {}
+        for setting in describe(method.settings):
+            if setting.name == "strength" and self._strength is not None:
+                built[setting.name] = setting, self._strength
+                continue
+            widget = _widget_for(setting)
+            widget.changed.connect(lambda: self.edited.emit())
+            (self.advanced if setting.advanced else self.basic).append(widget)
+            built[setting.name] = setting, widget
+        self._strength = built["strength"][1]
+        return built
+
+
+def _widget_for(setting: Setting) -> Widget:
+    options = {"label": setting.label, "tooltip": setting.help}
+    if setting.choices:
+        choices: list[tuple[str, str | None]] = [(c.capitalize(), c) for c in setting.choices]
+        if setting.default is None:
+            choices.insert(0, ("Automatic", None))
+        return ComboBox(choices=choices, value=setting.default, **options)
+    if setting.kind is bool and setting.default is not None:
+        return CheckBox(value=setting.default, **options)
+    if setting.default is None or not math.isfinite(setting.high - setting.low):
+        blank = "automatic" if setting.default is None else None
+        return Number(setting.default, blank, **options)
+    if setting.kind is int:
+        return SpinBox(value=setting.default, min=setting.low, max=setting.high, **options)
+    return NumberSlider(setting.default, setting.low, setting.high, **options)
+
+
+def _holder(widget: Widget) -> str:
+    return "number" if isinstance(widget, Number | NumberSlider) else "value"
