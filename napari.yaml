@@ -9,6 +9,12 @@ contributions:
     - id: napari-patchwise.degrade
       title: Degrade (add noise, holes, blur, subsampling)
       python_name: napari_patchwise._gui.degrade:DegradePanel
+    - id: napari-patchwise.inspect
+      title: Inspect (why a pixel came out so)
+      python_name: napari_patchwise._gui.inspect:InspectPanel
+    - id: napari-patchwise.compare
+      title: Compare (methods, sweeps, tuning)
+      python_name: napari_patchwise._gui.compare:ComparePanel
     - id: napari-patchwise.noisy_camera
       title: Noisy camera
       python_name: napari_patchwise._gui.samples:noisy_camera
@@ -29,10 +35,17 @@ contributions:
       display_name: Restore
     - command: napari-patchwise.degrade
       display_name: Degrade
+    - command: napari-patchwise.inspect
+      display_name: Inspect
+    - command: napari-patchwise.compare
+      display_name: Compare
   menus:
     napari/layers/filter:
       - command: napari-patchwise.restore
       - command: napari-patchwise.degrade
+    napari/layers/measure:
+      - command: napari-patchwise.inspect
+      - command: napari-patchwise.compare
   sample_data:
     - command: napari-patchwise.noisy_camera
       key: noisy_camera

@@ -3,9 +3,8 @@ import pytest
 from scipy import ndimage
 
 from napari_patchwise._methods import data_step
-from napari_patchwise._methods.contract import Problem
+from napari_patchwise._methods.contract import Problem, finish
 from napari_patchwise._model.operators import Subsample
-from napari_patchwise._methods.contract import finish
 
 
 @pytest.mark.parametrize("masked", [False, True])

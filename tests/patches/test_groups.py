@@ -3,6 +3,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.lib.stride_tricks import sliding_window_view
 
+from napari_patchwise._methods.contract import finish
 from napari_patchwise._patches.groups import (
     Search,
     deposit,
@@ -13,7 +14,6 @@ from napari_patchwise._patches.groups import (
 )
 from napari_patchwise._patches.matching import as_sheet
 from napari_patchwise._patches.matrices import new_matrix
-from napari_patchwise._methods.contract import finish
 
 
 def random_sheet(channels, planes, rows, columns):

@@ -25,7 +25,9 @@ def parse_noise(text: str) -> NoiseModel | None:
     if text == "auto":
         return None
     names = [field.name for field in fields(NoiseModel)]
-    entries = [entry.partition("=") for entry in (text if "=" in text else f"sigma={text}").split(",")]
+    entries = [
+        entry.partition("=") for entry in (text if "=" in text else f"sigma={text}").split(",")
+    ]
     try:
         values = {name.strip(): float(value) for name, _, value in entries}
     except ValueError:

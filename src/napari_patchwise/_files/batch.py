@@ -5,12 +5,11 @@ import os
 import warnings
 from collections.abc import Callable, Generator, Sequence
 from dataclasses import dataclass
-from functools import partial
 from itertools import islice
 from pathlib import Path
 from typing import Any
 
-from napari_patchwise._files.one_file import Options, restore_file, stem_of
+from napari_patchwise._files.one_file import stem_of
 from napari_patchwise._files.reading import SUFFIXES, format_of, images_in
 from napari_patchwise._model.recipe import Recipe
 from napari_patchwise._model.storage import check_free
@@ -28,15 +27,6 @@ class Outcome:
     error: str | None = None
     warnings: tuple[str, ...] = ()
     recipe: Recipe | None = None
-
-
-def restore_folder(
-    folder: Path, output: Path, recipe: Recipe, *, overwrite: bool = False, as_float: bool = False
-) -> Generator[float | Outcome, None, None]:
-    """Yields the fraction done, and an `Outcome` for each image. Close it to stop."""
-    pairs = pair_files([Path(folder)], Path(output), None, as_float)
-    work = partial(restore_file, recipe=recipe, options=Options(overwrite, as_float))
-    yield from run_batch(pairs, work, overwrite)
 
 
 def is_folder(path: Path) -> bool:

@@ -2,7 +2,6 @@
 
 import warnings
 from collections.abc import Generator
-from contextlib import closing
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -99,7 +98,7 @@ def degrade_file(
     check_writable(target, image, dtype, 1, options.overwrite)
     check_loadable(layout.shape, 48)
     yield 0.0
-    mask = _mask_for(source, options)
+    mask = damage.mask if options.mask is None else _mask_for(source, options)
     if missing:
         check_free(beside(target, "mask.png"), options.overwrite)
         extra = factor - 1 if damage.sampling == "point" else 0
@@ -135,12 +134,7 @@ def _restore(job: Job, dtype: np.dtype, options: Options) -> Generator[float, No
         if reason := why_beyond_memory("Holding the result", 2 * needed):
             raise ValueError(f"{reason} Save it as .zarr, which is written a tile at a time.")
         return Restoration((yield from restore_in_tiles(job, dtype)), job.noise, job.recipe)
-    result = None
-    with closing(job.steps(intermediate=False)) as updates:
-        for update in updates:
-            result = update.result or result
-            yield update.fraction
-    assert result is not None
+    result = yield from job.work()
     return replace(result, image=to_dtype(result.image, dtype))
 
 

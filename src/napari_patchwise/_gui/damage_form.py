@@ -102,9 +102,12 @@ class DamageForm:
             damage = replace(damage, psf=np.ones((1, 1)), boundary=self.boundary.value)
         return damage, psf
 
-    def fill(self, damage: Degradation, mask: Labels | None = None) -> None:
+    def fill(
+        self, damage: Degradation, mask: Labels | None = None, needs_mask: bool = False
+    ) -> None:
         """`mask` is the layer that shows the degradation's mask, if there is one."""
-        self.task.value = task_of(damage)
+        task = task_of(damage)
+        self.task.value = "inpaint" if needs_mask and task == "denoise" else task
         self.factor.value = max(damage.factor, 2)
         self.sampling.value = damage.sampling or SAMPLINGS[0]
         self.boundary.value = damage.boundary

@@ -11,8 +11,11 @@ from magicgui.widgets import ComboBox, SpinBox
 from napari.components import ViewerModel
 from napari.layers import Image, Labels, Layer
 
+from napari_patchwise._files.batch import Work
+from napari_patchwise._files.one_file import Options, degrade_file
 from napari_patchwise._gui.damage_form import boundary_field, sampling_field
 from napari_patchwise._gui.fields import NumberSlider
+from napari_patchwise._gui.folder_form import FolderForm
 from napari_patchwise._gui.memory import KEY, ROLE, Degraded, degraded, is_picture, restored
 from napari_patchwise._gui.noise_form import WHITE, NoiseForm
 from napari_patchwise._gui.panel import NO_IMAGE, Panel
@@ -66,6 +69,8 @@ class DegradePanel(Panel):
             label="Seed", max=999_999, tooltip="The same seed gives the same noise and holes."
         )
         self.advanced = Fold("Advanced", Form([self.boundary, self.seed]))
+        self.folder = FolderForm(self, lambda: self._order().for_files)
+        self.folder_fold = Fold("Folder of files", self.folder)
         self.run_button = button("Degrade", "Make the damaged layer.", self.run)
         self._form = column(
             Form([self.image]),
@@ -73,6 +78,7 @@ class DegradePanel(Panel):
             Form([self.factor, self.sampling, self.holes, self.missing, self.mask]),
             self.noise,
             self.advanced,
+            self.folder_fold,
         )
         self.body.extend([self.hint, self._form])
         self.actions.append(self.run_button)
@@ -86,7 +92,9 @@ class DegradePanel(Panel):
         has_image = self.image.value is not None
         self.hint.say("" if has_image else NO_IMAGE)
         self._form.enabled = has_image
-        self.run_button.enabled = has_image and not self.worker.busy
+        self.run_button.enabled = self.folder.run_button.enabled = (
+            has_image and not self.worker.busy
+        )
         self.sampling.visible = self.factor.value > 1
         self.boundary.visible = self.psf.kind.value != NONE
         self.missing.visible = self.holes.value == _RANDOM
@@ -95,19 +103,21 @@ class DegradePanel(Panel):
     def run(self) -> None:
         source = self.image.value
         with self.reporting():
-            damage = Degradation(
-                boundary=self.boundary.value,
-                factor=self.factor.value,
-                sampling=self.sampling.value,
-                mask=self._painted_mask(),
-                noise=self.noise.noise(),
-            )
-            missing = None
-            if self.holes.value == _RANDOM:
-                missing = check_number("Missing (%)", self.missing.number, 0, 100) / 100
-            order = _Order(damage, self.psf.maker(source), missing, self.seed.value)
-            work = _degrade(pixels_of(source), channel_axis_of(source), order)
+            work = _degrade(pixels_of(source), channel_axis_of(source), self._order())
             self.start(work, partial(self._show, source), needs=source)
+
+    def _order(self) -> "_Order":
+        damage = Degradation(
+            boundary=self.boundary.value,
+            factor=self.factor.value,
+            sampling=self.sampling.value,
+            mask=self._painted_mask(),
+            noise=self.noise.noise(),
+        )
+        missing = None
+        if self.holes.value == _RANDOM:
+            missing = check_number("Missing (%)", self.missing.number, 0, 100) / 100
+        return _Order(damage, self.psf.maker(self.image.value), missing, self.seed.value)
 
     def _painted_mask(self) -> Any:
         if self.holes.value != _PAINTED:
@@ -165,13 +175,22 @@ class _Order:
     missing: float | None
     seed: int
 
+    def with_psf(self) -> Degradation:
+        return replace(self.damage, psf=None if self.psf is None else self.psf())
+
+    def for_files(self, options: Options) -> Work:
+        damage, missing = self.with_psf(), self.missing or 0
+        return partial(
+            degrade_file, damage=damage, missing=missing, seed=self.seed, options=options
+        )
+
 
 def _degrade(
     clean: Any, channel_axis: int | None, order: _Order
 ) -> Generator[float | tuple[np.ndarray, Degraded], None, None]:
     if refusal := why_beyond_memory("Degrading this layer", clean.size * _WORKING_BYTES_A_VALUE):
         raise ValueError(f"{refusal} Crop it first.")
-    damage = replace(order.damage, psf=None if order.psf is None else order.psf())
+    damage = order.with_psf()
     layout = Layout.of(clean.shape, channel_axis)
     if order.missing is not None:
         rounded = math.ceil if damage.sampling == "point" else math.floor

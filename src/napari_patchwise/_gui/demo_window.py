@@ -2,10 +2,9 @@
 
 from napari import Viewer
 
+from napari_patchwise._gui.panel import PLUGIN
 from napari_patchwise._gui.restore import RestorePanel
 from napari_patchwise._gui.samples import DEMO_METHOD
-
-PLUGIN = "napari-patchwise"
 
 
 def start_demo(viewer: Viewer) -> RestorePanel:

@@ -8,6 +8,7 @@ from typing import Any, ClassVar, Self
 from magicgui.widgets import ProgressBar
 from napari.components import ViewerModel
 from napari.layers import Layer
+from psygnal import SignalInstance
 from qtpy.QtCore import QSize, Qt, QTimer
 from qtpy.QtWidgets import QFrame, QScrollArea
 
@@ -15,6 +16,10 @@ from napari_patchwise._gui.canvas import guard_removals
 from napari_patchwise._gui.widgets import Form, Message, button, column, row
 from napari_patchwise._gui.worker import Work, Worker, message_of
 from napari_patchwise._patches.compiling import NOTICE, is_compiling
+
+PLUGIN = "napari-patchwise"
+PANELS_CHANGED = SignalInstance()
+"""Emitted when a panel has opened or closed."""
 
 NO_IMAGE = "Open an image to begin, or try File > Open Sample > Patchwise."
 _PROGRESS_STEPS = 1000
@@ -77,6 +82,7 @@ class Panel(Form):
         self.viewer.layers.events.removed.connect(self._on_layer_removed)
         self.native_parent_changed.connect(self._on_parent_changed)
         self.native.destroyed.connect(_abandon_all(self._workers))
+        self.soon(PANELS_CHANGED.emit)
 
     @classmethod
     def of(cls, viewer: ViewerModel) -> Self | None:
@@ -106,6 +112,14 @@ class Panel(Form):
         self._activity.visible = True
         self.worker.start(work, show)
         self.refresh()
+
+    def soon(self, action: Callable[[], Any]) -> None:
+        """Once the present event is over, such as a change of the layer list."""
+        timer = QTimer(self.native)  # which goes when the panel does
+        timer.setSingleShot(True)
+        timer.timeout.connect(lambda: action())
+        timer.timeout.connect(timer.deleteLater)
+        timer.start(0)
 
     def cancel(self) -> None:
         if self.worker.busy:
@@ -158,6 +172,7 @@ class Panel(Form):
             for worker in self._workers:
                 worker.cancel()
             self.release()
+            PANELS_CHANGED.emit()
 
 
 def _abandon_all(workers: list[Worker]) -> Callable[..., None]:

@@ -7,27 +7,32 @@ from typing import Any
 import numpy as np
 from napari.layers import Image
 
+from napari_patchwise._analysis.metrics import peak_of
 from napari_patchwise._api import prepare
 from napari_patchwise._model.degradation import Degradation
 from napari_patchwise._pipeline.job import Job
+from napari_patchwise._pipeline.limits import why_too_large
 from napari_patchwise._pipeline.sampling import Index
 
 Box = tuple[slice, slice]
 """Rows and columns of the source's plane, each with a start and a stop."""
 
+_MOST_TRIALS = 8
+
 
 @dataclass(frozen=True, eq=False)
 class Part:
-    """The job for a box of one plane, with a margin. Its stack axes all have length 1.
+    """The job for a box of one plane, with a margin and no stack axes.
 
-    `origin` is the source's pixel at which the box begins, `window` is the box within the job's
-    result, and `reference` is the clean image of the box, if there is one.
+    `origin` is the source's pixel at which the box begins, and `window` is the box within the job's
+    result. `reference` is the clean image of the box, if there is one, and `peak` is for its PSNR.
     """
 
     job: Job
     origin: tuple[int, ...]
     window: Box
-    reference: Any
+    reference: np.ndarray | None
+    peak: float | None
 
     def trim(self, image: np.ndarray) -> np.ndarray:
         """A result of `job` without the margin."""
@@ -73,35 +78,38 @@ class Request:
         return replace(fixed, intensity=self._once(key, lambda: sampler.calibrate(index).intensity))
 
     def part(self, box: Box | None = None) -> Part:
-        """The current plane or a box of it, as a job of its own."""
+        """The current plane or a box of it, loaded as a job of its own."""
         job = self.job(self.index)
-        layout, factor = job.layout, job.damage.factor
-        box = box or (slice(0, layout.plane[0]), slice(0, layout.plane[1]))
+        (height, width), factor = job.layout.plane, job.damage.factor
+        box = box or (slice(0, height), slice(0, width))
         reach = 0 if job.damage.psf is None else max(job.damage.psf.shape)
         margin = -(-(job.method.margin + reach) // factor)
-        wide = tuple(
-            slice(max(span.start - margin, 0), min(span.stop + margin, size))
-            for span, size in zip(box, layout.plane, strict=True)
-        )
-        planes = tuple(slice(at, at + 1) for at in self.index)
-        observed = self.observed[(*planes, *wide)]
-        mask = job.damage.mask
-        if mask is not None:
-            mask = mask[wide if mask.shape == layout.plane else (*planes, *wide)]
-        cropped = replace(
-            job,
-            observed=observed,
-            layout=replace(layout, shape=observed.shape),
-            damage=replace(job.damage, mask=mask),
-        )
+        wide = [slice(max(span.start - margin, 0), span.stop + margin) for span in box]
+        sides = [(span.stop - span.start) * factor for span in box]
+        if refusal := why_too_large((_MOST_TRIALS,), (job.restored_plane[0], *sides), 4):
+            raise ValueError(f"{refusal} Use the preview box.")
         rows, columns = (
             slice((span.start - outer.start) * factor, (span.stop - outer.start) * factor)
             for span, outer in zip(box, wide, strict=True)
         )
-        enlarged = (slice(span.start * factor, span.stop * factor) for span in box)
-        reference = None if self.reference is None else self.reference[(*planes, *enlarged)]
+        reference, peak = self.reference, None
+        if reference is not None:
+            if reference.ndim != self.observed.ndim:
+                raise ValueError("The reference must have the same axes as the image.")
+            enlarged = (slice(span.start * factor, span.stop * factor) for span in box)
+            peak = peak_of(reference[self.index]) if isinstance(reference, np.ndarray) else None
+            reference = np.asarray(reference[(*self.index, *enlarged)])
         origin = (*self.index, box[0].start, box[1].start)
-        return Part(cropped, origin, (rows, columns), reference)
+        return Part(job.only(self.index, *wide), origin, (rows, columns), reference, peak)
+
+    def one_slice(self) -> Job:
+        """The job for the current plane, with stack axes of length 1. It loads nothing."""
+        job, planes = self.job(self.index), tuple(slice(at, at + 1) for at in self.index)
+        observed, mask = self.observed[planes], job.damage.mask
+        if mask is not None and mask.shape != job.layout.plane:
+            mask = mask[planes]
+        layout, damage = replace(job.layout, shape=observed.shape), replace(job.damage, mask=mask)
+        return replace(job, observed=observed, layout=layout, damage=damage)
 
     def _once(self, key: Any, measure: Callable[[], Any]) -> Any:
         if key not in self.measured:

@@ -1,17 +1,21 @@
 """The Restore panel."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 from magicgui.widgets import CheckBox, ComboBox, Widget
 from napari.components import ViewerModel
 from napari.layers import Image, Labels, Layer
 from psygnal import Signal
-from qtpy.QtCore import QTimer
 
+from napari_patchwise._files.batch import Work
+from napari_patchwise._files.one_file import Options, restore_file
 from napari_patchwise._gui import running
 from napari_patchwise._gui.damage_form import DamageForm
+from napari_patchwise._gui.folder_form import FolderForm, WorkMaker
 from napari_patchwise._gui.memory import KEY, degraded, is_picture
 from napari_patchwise._gui.noise_form import NONE
 from napari_patchwise._gui.panel import NO_IMAGE, Panel
@@ -25,12 +29,24 @@ from napari_patchwise._gui.placement import (
     slice_index,
 )
 from napari_patchwise._gui.preview import Preview
+from napari_patchwise._gui.recipe_form import RecipeForm
 from napari_patchwise._gui.request import Box, Request
 from napari_patchwise._gui.results import show_result
 from napari_patchwise._gui.settings_form import SettingsForm
-from napari_patchwise._gui.widgets import Fold, Form, LayerPicker, Message, button, column
+from napari_patchwise._gui.widgets import (
+    Fold,
+    FolderField,
+    Form,
+    LayerPicker,
+    Message,
+    button,
+    column,
+)
+from napari_patchwise._methods.contract import Method
 from napari_patchwise._methods.registry import AUTO, METHODS, find_method, methods_for
+from napari_patchwise._methods.settings import describe
 from napari_patchwise._model.noise import NoiseModel
+from napari_patchwise._model.recipe import Recipe
 
 _NO_REFERENCE, _RECORDED_REFERENCE = "None", "As recorded"
 
@@ -80,6 +96,13 @@ class RestorePanel(Panel):
             tooltip="Put the estimate, map and atoms of every iteration on a slider. "
             "For one slice at a time.",
         )
+        self.to_zarr = CheckBox(
+            text="Always write to OME-Zarr",
+            tooltip="A result too large for memory goes there anyway. It then has no maps.",
+        )
+        self.zarr_folder = FolderField(
+            "Zarr folder", "Where results are written as OME-Zarr.", Path.home() / "patchwise"
+        )
         self.advanced = Fold(
             "Advanced",
             column(
@@ -88,8 +111,19 @@ class RestorePanel(Panel):
                 Form([self.reference]),
                 self.keep_earlier,
                 self.keep_iterations,
+                self.to_zarr,
+                Form([self.zarr_folder]),
             ),
         )
+        self.recipes = RecipeForm(self, self.request, self._use_recipe)
+        self.folder = FolderForm(self, self._file_work)
+        self.estimate_each = CheckBox(
+            text="Estimate each file's noise",
+            tooltip="Otherwise every file gets the noise model of the image chosen above.",
+        )
+        self.folder.insert(1, self.estimate_each)
+        self.recipe_fold = Fold("Recipe", self.recipes)
+        self.folder_fold = Fold("Folder of files", self.folder)
         self.preview = Preview(viewer, self.request)
         self.run_button = button("Run", "Restore the image into new layers.", self.run)
         self._form = column(
@@ -99,6 +133,8 @@ class RestorePanel(Panel):
             self.settings.basic,
             self.preview.controls,
             self.advanced,
+            self.recipe_fold,
+            self.folder_fold,
         )
         self.body.extend([self.hint, self._form])
         self.actions.append(self.run_button)
@@ -140,14 +176,18 @@ class RestorePanel(Panel):
             self._measured,
         )
 
+    @property
+    def chosen_method(self) -> Method:
+        name, task = self.method.value, self.damage.task.value
+        return find_method(name if name in methods_for(task) else AUTO, task)
+
     def box(self) -> Box | None:
         """The preview's box, while there is one."""
         return self.preview.box()
 
     def use(self, method: str, settings: Mapping[str, Any]) -> None:
         """Choose a method, and change those of its settings that are given."""
-        task = self.damage.task.value
-        if find_method(method, task) is not find_method(self.method.value, task):
+        if find_method(method, self.damage.task.value) is not self.chosen_method:
             self.method.value = method
         self.settings.fill(settings)
 
@@ -156,16 +196,17 @@ class RestorePanel(Panel):
             request = self.request()
             keep = self.keep_iterations.value and self.keep_iterations.enabled
             show = partial(self._show, request.source)
-            self.start(running.run(request, keep), show, needs=request.source)
+            storage = running.Storage(self.zarr_folder.folder(), self.to_zarr.value)
+            self.start(running.run(request, keep, storage), show, needs=request.source)
 
     def refresh(self) -> None:
         source, task = self._source, self.damage.task.value
         is_stack = source is not None and source.ndim > 2
-        name = self.method.value if self.method.value in methods_for(task) else AUTO
-        method = find_method(name, task)
+        method = self.chosen_method
         self.hint.say(NO_IMAGE if source is None else "")
         self._form.enabled = source is not None
-        self.run_button.enabled = source is not None and not self.worker.busy
+        for runner in (self.run_button, self.recipes, self.folder.run_button):
+            runner.enabled = source is not None and not self.worker.busy
         self.slices.visible = is_stack
         self.keep_iterations.enabled = not (is_stack and self.slices.value)
         self.method.tooltip = method.summary
@@ -177,6 +218,24 @@ class RestorePanel(Panel):
         self._drop_draft()
         self.viewer.dims.events.point.disconnect(self._on_slider)
         self.viewer.layers.events.inserted.disconnect(self._on_layer_added)
+
+    def _use_recipe(self, recipe: Recipe) -> None:
+        self.damage.fill(recipe.degradation, needs_mask=recipe.needs_mask)
+        described = describe(find_method(recipe.method, self.damage.task.value).settings)
+        self.use(
+            recipe.method, {entry.name: entry.default for entry in described} | recipe.settings
+        )
+
+    def _file_work(self) -> WorkMaker:
+        request, estimates = self.request(), self.estimate_each.value
+
+        def make(options: Options) -> Work:
+            recipe = request.job().recipe
+            if estimates:
+                recipe = replace(recipe, degradation=replace(recipe.degradation, noise=None))
+            return partial(restore_file, recipe=recipe, options=options)
+
+        return make
 
     def _methods(self, _: Widget) -> list[tuple[str, str]]:
         names = methods_for(self.damage.task.value)
@@ -272,7 +331,7 @@ class RestorePanel(Panel):
     def _drop_draft_soon(self) -> None:
         """Work also ends when a layer is deleted, and the list must not change under that."""
         if self._draft is not None:
-            QTimer.singleShot(0, partial(remove_layer, self.viewer, self._draft))
+            self.soon(partial(remove_layer, self.viewer, self._draft))
             self._draft = None
 
     def _drop_draft(self) -> None:

@@ -1,8 +1,13 @@
 """A full run of a request, as it happens in the worker."""
 
+import math
+import re
 import time
 from collections.abc import Generator, Iterator
+from contextlib import suppress
 from dataclasses import dataclass, fields, replace
+from itertools import count
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -18,6 +23,7 @@ from napari_patchwise._pipeline.job import Job, Update
 from napari_patchwise._pipeline.tiles import restore_window
 
 _SECONDS_BETWEEN_DRAFTS = 0.1
+_LARGEST_LAZY_PLANE, _LARGEST_LAZY_RESULT = 4096**2, 2**28  # values
 
 
 @dataclass(frozen=True)
@@ -36,18 +42,29 @@ class Finished:
     report: str
 
 
+@dataclass(frozen=True)
+class Storage:
+    """Where a result goes that is too large for memory or, with `always`, any result."""
+
+    folder: Path
+    always: bool
+
+
 def run(
-    request: Request, keep_iterations: bool
+    request: Request, keep_iterations: bool, storage: Storage
 ) -> Generator[float | NoiseModel | Draft | Finished, None, None]:
-    started = time.perf_counter()
+    started, reference = time.perf_counter(), request.reference
     if request.index and not request.all_slices:
-        part = request.part()
-        job, origin, reference = part.job, part.origin, part.reference
-        updates = _one_plane(request)
+        job, origin, updates = request.one_slice(), (*request.index, 0, 0), _one_plane(request)
+        if reference is not None:
+            reference = reference[tuple(slice(at, at + 1) for at in request.index)]
     else:
-        job, origin, reference = request.job(), (0,) * request.source.ndim, request.reference
+        job, origin = request.job(), (0,) * request.source.ndim
         updates = job.steps()
     yield job.noise
+    if storage.always or _is_large(job):
+        yield from _into_zarr(job, origin, storage.folder, request.source.name)
+        return
 
     history: list[Restoration] = []
     drafted = 0.0
@@ -66,11 +83,40 @@ def run(
     report = f"Done in {time.perf_counter() - started:.1f} s."
     record = Restored(job, result, origin, reference, tuple(history) if keep_iterations else ())
     if reference is not None:
-        report += "\n" + scores_of(job, result.image, reference)
+        report += "\n" + _scores_of(job, result.image, reference)
     yield Finished(record, views_of(record), report)
 
 
-def scores_of(job: Job, image: np.ndarray, reference: Any) -> str:
+def _is_large(job: Job) -> bool:
+    """A lazy layer's result stays out of memory well before it has to."""
+    plane = math.prod(job.restored_plane)
+    whole = plane * math.prod(job.layout.stack)
+    is_unwieldy = plane > _LARGEST_LAZY_PLANE or whole > _LARGEST_LAZY_RESULT
+    return bool(job.too_large) or (job.is_lazy and is_unwieldy)
+
+
+def _into_zarr(
+    job: Job, origin: tuple[int, ...], folder: Path, name: str
+) -> Generator[float | Finished, None, None]:
+    """Takes the first name that is free, or that holds this very run, unfinished."""
+    from napari_patchwise._files.zarr_stores import read_levels  # zarr is slow to import
+    from napari_patchwise._pipeline.ome_zarr import restore_to_zarr
+
+    folder.mkdir(parents=True, exist_ok=True)
+    stem = re.sub(r"[^\w -]", "_", name)[:100]
+    for number in count(1):
+        path = folder / f"{stem} restored {number}.zarr"
+        with suppress(FileExistsError):
+            yield from restore_to_zarr(job, path)
+            break
+    levels, _ = read_levels(path)
+    record = Restored(job, Restoration(levels[0], job.noise, job.recipe), origin)
+    data, look = (levels, {"multiscale": True}) if len(levels) > 1 else (levels[0], {})
+    view = View("image", data, 1 / job.damage.factor, (), keywords=look)
+    yield Finished(record, [view], f"Written to {path}.")
+
+
+def _scores_of(job: Job, image: np.ndarray, reference: Any) -> str:
     axis, damage, before = job.layout.channel_axis, job.damage, job.observed
     if damage.factor > 1:
         before = bicubic(before, damage.factor, damage.sampling, axis)

@@ -2,9 +2,10 @@
 
 import html
 from collections.abc import Callable, Sequence
+from pathlib import Path
 from typing import Any
 
-from magicgui.widgets import ComboBox, Container, Label, PushButton, Widget
+from magicgui.widgets import ComboBox, Container, FileEdit, Label, PushButton, Widget
 from napari.components import ViewerModel
 from napari.layers import Layer
 from qtpy.QtCore import Qt
@@ -125,3 +126,16 @@ class LayerPicker(ComboBox):
         self.reset_choices()
         if layer in self.choices:
             self.value = layer
+
+
+class FolderField(FileEdit):
+    def __init__(self, label: str, tooltip: str, value: Path | None = None) -> None:
+        super().__init__(mode="d", label=label, tooltip=tooltip, nullable=True, value=value)
+        self.choose_btn.text, self.choose_btn.max_width = "…", 28
+        self.line_edit.min_width = 40
+
+    def folder(self) -> Path:
+        text = self.line_edit.value.strip().strip('"')
+        if not text:
+            raise ValueError(f"Choose a folder for {self.label!r}.")
+        return Path(text).expanduser()

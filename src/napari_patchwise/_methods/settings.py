@@ -10,6 +10,8 @@ import numpy as np
 from napari_patchwise._model.checks import check_choice, check_number, check_whole
 from napari_patchwise._model.degradation import TASKS
 
+MAX_STRENGTH = 10.0
+
 
 @dataclasses.dataclass(frozen=True)
 class Setting:
@@ -55,7 +57,7 @@ class Settings:
         "Strength",
         "Multiplies the noise level. Raise it for a smoother result, lower it to keep more detail.",
         low=0.0,
-        high=10.0,
+        high=MAX_STRENGTH,
         advanced=False,
     )
 

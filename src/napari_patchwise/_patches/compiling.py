@@ -23,14 +23,13 @@ class _Listener(event.Listener):
     """Numba sends these events only when its cache does not hold a function."""
 
     def __init__(self) -> None:
-        self.depth = 0
-        self.announced = False
+        self.depth = self.count = 0
 
     def on_start(self, compilation: event.Event) -> None:
         if self._is_ours(compilation):
             self.depth += 1
-            if not self.announced:
-                self.announced = True
+            self.count += 1
+            if self.count == 1:
                 logging.getLogger("napari_patchwise").warning(NOTICE)
 
     def on_end(self, compilation: event.Event) -> None:

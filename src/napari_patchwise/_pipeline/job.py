@@ -3,13 +3,14 @@
 import math
 import warnings
 from collections.abc import Generator
+from contextlib import closing
 from dataclasses import asdict, dataclass, fields, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from napari_patchwise._methods.contract import Estimate, Method, Steps
+from napari_patchwise._methods.contract import Estimate, Method, Steps, finish
 from napari_patchwise._methods.explanations import Explanation
 from napari_patchwise._methods.settings import Settings
 from napari_patchwise._model.degradation import Degradation
@@ -125,10 +126,35 @@ class Job:
             values[self._load(self.damage.mask, index, *within)] = np.nan
         return values
 
+    def only(self, index: Index, rows: slice = _ALL, columns: slice = _ALL) -> "Job":
+        """The job for a window of one plane, loaded, with no stack axes and the same noise."""
+        layout, whole = self.layout, self.layout.plane
+        axis = None if layout.channel_axis is None else layout.channel_axis - len(layout.shape)
+
+        def load(array: Any) -> np.ndarray:
+            planes = self._load(array, index, _ALL, rows, columns)
+            return planes[0] if axis is None else np.moveaxis(planes, 0, max(axis, -3))
+
+        observed, mask = load(self.observed), self.damage.mask
+        layout = Layout.of(observed.shape, axis and max(axis, -3))
+        damage = replace(
+            self.damage,
+            mask=None if mask is None else load(mask),
+            boundary=self.damage.boundary if layout.plane == whole else "unknown",
+            noise=self.noise,
+        )
+        return replace(self, observed=observed, layout=layout, damage=damage)
+
     def run(self) -> Restoration:
+        return finish(self.work())
+
+    def work(self) -> Generator[float, None, Restoration]:
+        """Yields the fraction done, and returns the result."""
         result = None
-        for update in self.steps(intermediate=False):
-            result = update.result or result
+        with closing(self.steps(intermediate=False)) as updates:
+            for update in updates:
+                result = update.result or result
+                yield update.fraction
         assert result is not None
         return result
 
@@ -170,18 +196,15 @@ class Job:
             finished = self._complete(index, plane.finish(estimate))
         yield from (1.0, finished)
 
-    def explain(self, result: Restoration, index: Index, row: int, column: int) -> Explanation:
-        """Why the pixel at (row, column) of the restored plane `index` came out as it did."""
-        values = self.read(index)
+    def explain(self, result: Restoration, row: int, column: int) -> Explanation:
+        """Why a pixel of the result came out as it did. For a job of one plane."""
+        values = self.read(())
         if np.isnan(values).all():
-            raise ValueError("This plane has no known pixel, so nothing in it was restored.")
-        image = np.asarray(self.layout.to_planes(result.image)[index][self._colours])
-        found = {name: getattr(result, name) for name in DIAGNOSTICS}
-        maps = {name: array[index] for name, array in found.items() if array is not None}
-        if index and "atoms" in maps:
-            maps["atoms"] = _without_padding(maps["atoms"])
+            raise ValueError("No pixel is known here, so nothing was restored.")
+        image = self.layout.to_planes(result.image)[self._colours]
+        maps = {name: getattr(result, name) for name in DIAGNOSTICS}
         with single_threaded_blas():
-            plane = self._plane(index, values)
+            plane = self._plane((), values)
             estimate = plane.resume(Estimate(image, **maps))
             return self.method.explain(plane.problem, self.settings, estimate, row, column)
 
@@ -254,7 +277,3 @@ class Job:
             outputs[name][(*index, *map(slice, array.shape))] = array
         arrays = outputs | {"image": self.layout.from_planes(outputs["image"])}
         return Restoration(noise=self.noise, recipe=self.recipe, **arrays)
-
-
-def _without_padding(atoms: np.ndarray) -> np.ndarray:
-    return atoms[tuple(slice(used.max(initial=0) + 1) for used in np.nonzero(atoms))]

@@ -1,0 +1,45 @@
+"""Explaining one pixel of a result of any size."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from napari_patchwise._methods.explanations import (
+    ClusterExplanation,
+    Explanation,
+    GroupExplanation,
+)
+from napari_patchwise._model.restoration import Restoration
+from napari_patchwise._pipeline.job import DIAGNOSTICS, Job
+from napari_patchwise._pipeline.sampling import Index
+
+_CONTEXT = 256  # restored pixels; a region and its neighbours fit within it
+
+
+def explain_pixel(
+    job: Job, result: Restoration, index: Index, row: int, column: int
+) -> Explanation:
+    """Only the pixel's surroundings are read. They start where the method's grid does."""
+    factor = job.damage.factor
+    step = math.lcm(job.method.period, factor)
+    top, left = (max(at - _CONTEXT, 0) // step * step for at in (row, column))
+    large = tuple(
+        slice(start, math.ceil((at + _CONTEXT) / step) * step)
+        for start, at in ((top, row), (left, column))
+    )
+    small = tuple(slice(span.start // factor, span.stop // factor) for span in large)
+    near = job.calibrated(job.calibrate(index)).only(index, *small)
+
+    arrays = {}
+    for name in DIAGNOSTICS:
+        if (array := getattr(result, name)) is not None and name != "atoms":
+            arrays[name] = array[(*index, ..., *(small if name == "mixing_weights" else large))]
+    planes = np.asarray(job.layout.to_planes(result.image)[(*index, slice(None), *large)])
+    cropped = replace(result, image=near.layout.from_planes(planes), atoms=None, **arrays)
+    explanation = near.explain(cropped, row - top, column - left)
+    if isinstance(explanation, ClusterExplanation):
+        return replace(explanation, members=np.add(explanation.members, (top, left)))
+    if isinstance(explanation, GroupExplanation):
+        return replace(explanation, corners=np.add(explanation.corners, (top, left)))
+    return explanation

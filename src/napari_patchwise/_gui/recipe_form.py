@@ -1,0 +1,87 @@
+"""Saving, loading and copying what a panel is set to do."""
+
+from collections.abc import Callable, Generator
+from functools import partial
+from pathlib import Path
+
+from qtpy.QtWidgets import QApplication
+
+from napari_patchwise._files.recipes import as_command, as_python, load_recipe, needs_file
+from napari_patchwise._gui.dialogs import ask_what_to_open, ask_where_to_save
+from napari_patchwise._gui.panel import Panel
+from napari_patchwise._gui.request import Request
+from napari_patchwise._gui.widgets import Form, button, row
+from napari_patchwise._model.recipe import Recipe
+
+
+class RecipeForm(Form):
+    """`ask` gives the panel's request, and `fill` sets the panel from a recipe."""
+
+    def __init__(
+        self, panel: Panel, ask: Callable[[], Request], fill: Callable[[Recipe], None]
+    ) -> None:
+        super().__init__(labels=False)
+        self._panel, self._ask, self._fill = panel, ask, fill
+        self.save_button = button(
+            "Save", "Save the method, settings, damage and noise.", partial(self._then, self._save)
+        )
+        self.load_button = button("Load", "From a recipe, or a result that has one.", self._open)
+        self.python_button = button(
+            "Copy Python", "Copy this run as code.", partial(self._then, self._copy_python)
+        )
+        self.command_button = button(
+            "Copy command", "Copy this run for a terminal.", partial(self._then, self._copy_command)
+        )
+        self.append(row(self.save_button, self.load_button))
+        self.append(row(self.python_button, self.command_button))
+
+    def _then(self, use: Callable[[Request, Recipe], None]) -> None:
+        """The recipe holds the noise model, which a worker may first have to estimate."""
+        with self._panel.reporting():
+            request = self._ask()
+            self._panel.start(_recipe_of(request), partial(use, request), request.source)
+
+    def _save(
+        self, request: Request, recipe: Recipe, title: str = "Save the recipe"
+    ) -> Path | None:
+        if path := ask_where_to_save(self, title, "recipe.json"):
+            recipe.save(path)
+            self._panel.status.say(f"Saved {path}.")
+        return path
+
+    def _copy_python(self, request: Request, recipe: Recipe) -> None:
+        self._copy(request, recipe, partial(as_python, recipe))
+
+    def _copy_command(self, request: Request, recipe: Recipe) -> None:
+        self._copy(
+            request, recipe, partial(as_command, recipe, request.source.source.path or "IN.tif")
+        )
+
+    def _copy(self, request: Request, recipe: Recipe, write: Callable[..., str]) -> None:
+        path = None
+        if needs_file(recipe):
+            path = self._save(request, recipe, "Its mask or PSF needs a file: save the recipe")
+            if path is None:
+                return
+        clipboard = QApplication.clipboard()
+        assert clipboard is not None
+        clipboard.setText(write(recipe_path=path or ""))
+        self._panel.status.say("Copied.")
+
+    def _open(self) -> None:
+        patterns = "Recipes and results (*.json *.tif *.tiff *.png *.jpg *.jpeg);;All files (*)"
+        if path := ask_what_to_open(self, "Load a recipe", patterns):
+            self._panel.start(_loaded(path), partial(self._show_loaded, path))
+
+    def _show_loaded(self, path: Path, recipe: Recipe) -> None:
+        self._fill(recipe)
+        lacking = " Its mask was too large to save: choose it again." if recipe.needs_mask else ""
+        self._panel.status.say(f"Loaded {path.name}.{lacking}")
+
+
+def _recipe_of(request: Request) -> Generator[Recipe, None, None]:
+    yield request.job().recipe
+
+
+def _loaded(path: Path) -> Generator[Recipe, None, None]:
+    yield load_recipe(path)
