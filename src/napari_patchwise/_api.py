@@ -215,7 +215,7 @@ def _choose(
 
 
 def _check_something_is_known(observed: Any, layout: Layout, damage: Degradation) -> None:
-    missing = False if damage.mask is None else layout.mask_to_planes(damage.mask)
+    missing = None if damage.mask is None else layout.mask_to_planes(damage.mask)
     if hasattr(observed, "dask") or hasattr(missing, "dask"):
         return
     planes = layout.to_planes(observed)
@@ -223,7 +223,7 @@ def _check_something_is_known(observed: Any, layout: Layout, damage: Degradation
         for top in range(0, layout.plane[0], _ROWS_AT_ONCE):
             band = (*index, slice(None), slice(top, top + _ROWS_AT_ONCE))
             known = np.isfinite(planes[band])
-            if (known if missing is False else known & ~missing[band]).any():
+            if (known if missing is None else known & ~missing[band]).any():
                 return
     raise ValueError(
         "Every pixel is masked or NaN, so there is nothing to restore from. "

@@ -162,7 +162,7 @@ def _diagnostic(name: str, array: np.ndarray) -> Image:
 def _check_no_diagnostics(options: Options) -> None:
     if options.diagnostics:
         raise ValueError(
-            "A result that is made in tiles, as on a cluster or for Zarr output, has no diagnostics. "
+            "A result made in tiles, as on a cluster or for Zarr output, has no diagnostics. "
             "Leave them out, or restore a part that fits in memory to .tif."
         )
 

@@ -74,7 +74,7 @@ def _write_npy(path: Path, image: Image, recipe: str | None) -> None:
 
 def _write_tiff(path: Path, image: Image, recipe: str | None) -> None:
     named = replace(image, axes=with_known_names(image.axes))
-    suits_ome = image.alpha is None and re.fullmatch("[TZC]*YXS?", named.names)
+    suits_ome = image.alpha is None and bool(re.fullmatch("[TZC]*YXS?", named.names))
     suits_ome = suits_ome and image.pixels.dtype.name not in ("float16", "int64", "uint64")
     imagej_types = ("uint8",) if image.is_colour else ("uint8", "uint16", "int16", "float32")
     suits_imagej = re.fullmatch("T?Z?C?YXS?", named.names) and image.pixels.dtype in imagej_types

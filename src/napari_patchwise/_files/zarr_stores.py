@@ -79,7 +79,7 @@ def _axes(multiscale: Any, count: int) -> list[Axis]:
     axes = []
     for place, entry in enumerate(multiscale.get("axes") or "tczyx"[-count:]):
         entry = {"name": entry} if isinstance(entry, str) else entry
-        name = {"time": "T", "channel": "C"}.get(entry.get("type"), entry["name"].upper())
+        name = {"time": "T", "channel": "C"}.get(entry.get("type", ""), entry["name"].upper())
         name = "YX"[place - count] if place >= count - 2 and name != "C" else name
         name = name if name in ("T", "C", "Z", "Y", "X") else "Q"
         axes.append(Axis(name, float(scale[place]), entry.get("unit"), float(origin[place])))

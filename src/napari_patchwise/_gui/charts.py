@@ -22,7 +22,7 @@ _ATOMS_SHOWN, _PATCHES_SHOWN = 16, 24
 
 
 def draw_cluster(found: ClusterExplanation, figure: Figure) -> None:
-    pictures, atoms, models, fit = figure.add_gridspec(4, 1, height_ratios=(1, 0.9, 1.1, 1.1))
+    pictures, atoms, models, fit = _rows(figure, 1, 0.9, 1.1, 1.1)
     has_filter = found.wiener_filter is not None
     before, after, *others = map(figure.add_subplot, pictures.subgridspec(1, 2 + has_filter))
     low, high = _limits(found.before, found.after)
@@ -45,7 +45,7 @@ def draw_cluster(found: ClusterExplanation, figure: Figure) -> None:
 
 
 def draw_group(found: GroupExplanation, figure: Figure) -> None:
-    before, after, atoms, fit = figure.add_gridspec(4, 1, height_ratios=(1, 1, 0.75, 1.2))
+    before, after, atoms, fit = _rows(figure, 1, 1, 0.75, 1.2)
     count = min(len(found.before), _PATCHES_SHOWN)
     low, high = _limits(found.before[:count], found.after[:count])
     for cell, title, patches in (
@@ -58,7 +58,7 @@ def draw_group(found: GroupExplanation, figure: Figure) -> None:
 
 
 def draw_mixing(found: MixingExplanation, figure: Figure) -> None:
-    left, right = figure.add_gridspec(1, 2)
+    left, right = _rows(figure, 1)[0].subgridspec(1, 2)
     rose = figure.add_subplot(left, projection="polar")
     for half_turn in (0, 180):
         bearings = np.radians(found.angles + half_turn)
@@ -81,6 +81,11 @@ def draw_curves(
         if np.asarray(places).dtype.kind == "i":
             axes.xaxis.set_major_locator(MaxNLocator(integer=True))
     plots[-1].set_xlabel(along)
+
+
+def _rows(figure: Figure, *heights: float) -> list[Any]:
+    grid = figure.add_gridspec(len(heights), 1, height_ratios=heights)
+    return [grid[row] for row in range(len(heights))]
 
 
 def _spectrum_and_fit(

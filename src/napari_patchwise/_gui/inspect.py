@@ -154,7 +154,7 @@ class InspectPanel(Panel):
             rgb=False,
             contrast_limits=(-reach, reach),
             metadata={KEY: record, ROLE: "residual"},
-            **placement(source, np.add(record.origin, (*index, 0, 0))),
+            **placement(source, np.add(record.origin, (*index, 0, 0)).tolist()),
         )
         record.layers["residual"].visible = True
         self.status.say(found.verdict)

@@ -103,7 +103,7 @@ class Panel(Form):
         worker.warned.connect(self._on_warning)
         worker.failed.connect(self._on_failure)
 
-    def start(self, work: Work, show: Callable[[Any], None], needs: Layer | None = None) -> None:
+    def start(self, work: Work, show: Callable[[Any], object], needs: Layer | None = None) -> None:
         """Run `work` with progress and Cancel. It stops if the layer `needs` is deleted."""
         self._needs = needs
         self.status.say("")
@@ -162,7 +162,7 @@ class Panel(Form):
             self._compiling.say(NOTICE)
 
     def _on_layer_removed(self, event: Any) -> None:
-        if event.value is self._needs:
+        if self._needs is not None and event.value is self._needs:
             self.worker.cancel()
             self.status.say(f"Stopped, because {event.value.name} was deleted.")
 

@@ -35,7 +35,7 @@ class RecipeForm(Form):
         self.append(row(self.save_button, self.load_button))
         self.append(row(self.python_button, self.command_button))
 
-    def _then(self, use: Callable[[Request, Recipe], None]) -> None:
+    def _then(self, use: Callable[[Request, Recipe], object]) -> None:
         """The recipe holds the noise model, which a worker may first have to estimate."""
         with self._panel.reporting():
             request = self._ask()

@@ -5,7 +5,7 @@ import re
 import time
 from collections.abc import Generator, Iterator
 from contextlib import suppress
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from itertools import count
 from pathlib import Path
 from typing import Any
@@ -19,7 +19,7 @@ from napari_patchwise._gui.request import Request
 from napari_patchwise._gui.views import View, views_of
 from napari_patchwise._model.noise import NoiseModel
 from napari_patchwise._model.restoration import Restoration
-from napari_patchwise._pipeline.job import Job, Update
+from napari_patchwise._pipeline.job import DIAGNOSTICS, Job, Update
 from napari_patchwise._pipeline.tiles import restore_window
 
 _SECONDS_BETWEEN_DRAFTS = 0.1
@@ -130,11 +130,11 @@ def _scores_of(job: Job, image: np.ndarray, reference: Any) -> str:
 def _one_plane(request: Request) -> Iterator[Update]:
     """Restores the plane within its stack, whose other planes a method may draw on, and gives
     the results the stack's axes, each of length 1."""
-    new_axes = (None,) * len(request.index)
-    for update in restore_window(request.job(request.index), request.index, *[slice(None)] * 2):
+    new_axes, whole = (None,) * len(request.index), slice(None)
+    for update in restore_window(request.job(request.index), request.index, whole, whole):
         if update.result is not None:
-            found = {part.name: getattr(update.result, part.name) for part in fields(Restoration)}
-            arrays = {k: v[new_axes] for k, v in found.items() if isinstance(v, np.ndarray)}
+            found = {name: getattr(update.result, name) for name in ("image", *DIAGNOSTICS)}
+            arrays = {name: array[new_axes] for name, array in found.items() if array is not None}
             update = replace(update, result=replace(update.result, **arrays))
         yield update
 

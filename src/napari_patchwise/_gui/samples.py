@@ -53,7 +53,7 @@ def _sample(name: str, clean: np.ndarray, damage: Degradation) -> list[LayerData
     rgb, record = clean.ndim == 3, Degraded(damage, clean)
     observed = damage.apply(clean, channel_axis=-1 if rgb else None)
     look = {"name": name, "rgb": rgb, "contrast_limits": (0, 255), "metadata": {KEY: record}}
-    layers = [(observed, look, "image")]
+    layers: list[LayerData] = [(observed, look, "image")]
     if damage.mask is not None:
         keywords = {"name": f"{name} mask", "metadata": {KEY: record, ROLE: "mask"}}
         layers.append((damage.mask.astype(np.uint8), keywords, "labels"))

@@ -40,8 +40,8 @@ class SweepForm(Form):
         if setting.choices:
             return list(setting.choices)
         values = np.linspace(self.first.number, self.last.number, self.steps.value)
-        values = np.round(values) if setting.kind is int else [float(f"{v:.4g}") for v in values]
-        return [setting.check(value) for value in dict.fromkeys(values)]
+        rounded = (round(v) if setting.kind is int else float(f"{v:.4g}") for v in values)
+        return [setting.check(value) for value in dict.fromkeys(rounded)]
 
     def _on_setting(self) -> None:
         setting = self.setting.value

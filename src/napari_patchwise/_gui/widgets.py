@@ -93,6 +93,8 @@ class Message(Label):
 class LayerPicker(ComboBox):
     """The viewer's layers that `accepts`, top first. `blank` names an extra choice of None."""
 
+    value: Any
+
     def __init__(
         self,
         viewer: ViewerModel,

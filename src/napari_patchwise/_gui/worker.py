@@ -53,7 +53,7 @@ class _Run(WorkerBase):
 @dataclass(frozen=True)
 class _Order:
     work: Work
-    show: Callable[[Any], None]
+    show: Callable[[Any], object]
 
 
 class Worker(QObject):
@@ -84,7 +84,7 @@ class Worker(QObject):
         """Whether the thread has stopped too."""
         return self._order is None and self._run is None
 
-    def start(self, work: Work, show: Callable[[Any], None]) -> None:
+    def start(self, work: Work, show: Callable[[Any], object]) -> None:
         """`show` gets each step of `work` that is not a float."""
         self.abandon()
         self._order = _Order(work, show)

@@ -143,7 +143,7 @@ def _has_a_flat_line(pixels: np.ndarray) -> np.ndarray:
         (np.fmax.reduce(squares, axis) == np.fmin.reduce(squares, axis)) & (known.sum(axis) >= 5)
         for axis in (0, 1)
     ]
-    return np.concatenate(lines).any(axis=0)
+    return np.any(np.concatenate(lines), axis=0)
 
 
 def _is_white(blocks: Blocks) -> bool:

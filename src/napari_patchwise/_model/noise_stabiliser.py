@@ -32,7 +32,7 @@ class Stabiliser:
     def forward(self, noisy: np.ndarray) -> np.ndarray:
         if not self.noise.gain:
             return (noisy - self.origin) / self.noise.sigma
-        return self._root(noisy) - self._root(np.float64(self.origin))
+        return self._root(noisy) - self._root(np.array(self.origin))
 
     def expected(self, clean: np.ndarray) -> np.ndarray:
         """The mean of `forward` over the noise, which `inverse` undoes."""
@@ -53,7 +53,7 @@ class Stabiliser:
 
     @property
     def _ceiling(self) -> np.ndarray:
-        return self.forward(np.float64(self.noise.saturation))
+        return self.forward(np.array(self.noise.saturation))
 
     @property
     def _dark_deviation(self) -> float:
@@ -77,7 +77,7 @@ class Stabiliser:
         gain, dark = self.noise.gain, self._dark_deviation
         if not gain:
             return stabilised * self.noise.sigma + self.origin
-        root = stabilised + self._root(np.float64(self.origin))
+        root = stabilised + self._root(np.array(self.origin))
         curved = np.maximum(root, 2 * (self._knee - dark) / gain)
         light = curved * (dark + gain * curved / 4) + (root - curved) * self._knee
         return light + self.noise.offset

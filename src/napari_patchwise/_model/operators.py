@@ -49,7 +49,7 @@ class Blur:
             np.arange(rows * columns).reshape(rows, columns), margins, self.boundary
         )
         folded = np.zeros((*image.shape[:-2], rows * columns), spread.dtype)
-        np.add.at(folded, (..., sources), spread)
+        np.add.at(folded, (..., sources), spread)  # type: ignore[arg-type]
         return folded.reshape(image.shape)
 
 

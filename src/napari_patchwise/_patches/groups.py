@@ -175,9 +175,9 @@ def _bounds(batch: np.ndarray, rows: int, columns: int) -> tuple[int, int, int, 
     top, left, bottom, right = rows, columns, 0, 0
     for position in batch.flat:
         line, column = divmod(np.uint32(position), np.uint32(columns))
-        row = np.int64(np.uint32(line) % np.uint32(rows))
+        row = int(np.int64(np.uint32(line) % np.uint32(rows)))
         top, bottom = min(top, row), max(bottom, row)
-        left, right = min(left, np.int64(column)), max(right, np.int64(column))
+        left, right = min(left, int(np.int64(column))), max(right, int(np.int64(column)))
     return top, left, bottom, right
 
 

@@ -274,6 +274,6 @@ class Job:
             )
             if growth.any():
                 outputs[name] = np.pad(outputs[name], [(0, more) for more in growth])
-            outputs[name][(*index, *map(slice, array.shape))] = array
+            outputs[name][index][tuple(map(slice, array.shape))] = array
         arrays = outputs | {"image": self.layout.from_planes(outputs["image"])}
         return Restoration(noise=self.noise, recipe=self.recipe, **arrays)

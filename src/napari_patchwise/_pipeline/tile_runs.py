@@ -106,7 +106,8 @@ def _on_cluster(
     import dask
     import distributed
 
-    waiting, running, finished = iter(tasks), set(), 0
+    waiting, finished = iter(tasks), 0
+    running: set[Any] = set()
     try:
         while finished < count:
             room = 2 * max(sum(client.nthreads().values()), 1) - len(running)

@@ -38,7 +38,7 @@ class StabilisedUnits:
         # A weak filter leaves noise in, and with it less bias to undo. A strong one makes no more.
         self._stabiliser = Stabiliser(noise.scaled(min(strength, 1)), intensity.low)
         sigma = max(strength, 1)
-        span = float(self._stabiliser.forward(np.float64(intensity.high)))
+        span = float(self._stabiliser.forward(np.array(intensity.high)))
         self._scale = WORKING_SPAN / max(span, sigma)
         self.sigma = sigma * self._scale
 

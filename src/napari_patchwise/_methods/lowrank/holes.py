@@ -23,7 +23,7 @@ _ANCHOR, _DEEP = 0.4, 6
 def fill_holes(problem: Problem, schedule: Schedule) -> Steps:
     """For a problem with no noise. The boxes advance together, a round at a time."""
     assert problem.known is not None
-    boxes = _boxes_around(~problem.known.all(axis=0))
+    boxes = _boxes_around(np.any(~problem.known, axis=0))
     pieces = [
         replace(problem, observed=problem.observed[:, *box], known=problem.known[:, *box])
         for box in boxes

@@ -32,7 +32,7 @@ class Annealing:
         self._groups: Groups | None = None
         self._wanted = None
         if problem.known is not None and problem.task == "inpaint" and problem.sigma == 0:
-            self._wanted = ~problem.known.all(axis=0)
+            self._wanted = np.any(~problem.known, axis=0)
 
     def advance(self, number: int) -> Generator[float, None, Estimate]:
         problem, schedule, level = self._problem, self._schedule, self._levels[number]

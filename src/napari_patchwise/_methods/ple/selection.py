@@ -105,7 +105,7 @@ def _by_missing(
     """Whiten whole patches with T, where Tᵀ T = S⁻¹ = P, then move each one's missing pixels m to
     their likeliest values. That leaves the known pixels' distance, and log |S| gains log |P[m, m]|.
     """
-    models, size, joint = covariances.shape
+    models, size, _ = covariances.shape
     whitener, cross, logs = _whiteners(means, covariances)
     down = whitener.shape[1] * LANES
     precision, block = new_block(size, size), new_block(size + 1, size)

@@ -74,7 +74,7 @@ def members_of(choices: np.ndarray) -> list[tuple[int, np.ndarray]]:
 def _adapt(
     initial: Models, patches: np.ndarray, choices: np.ndarray, noise: np.ndarray | None
 ) -> Models:
-    """The initial basis counts for part of a patch, which keeps the PCA of a small cluster whole."""
+    """The initial basis counts for part of a patch, which keeps a small cluster's PCA whole."""
     bases, spectra = initial.bases.copy(), initial.spectra.copy()
     for model, members in members_of(choices):
         varying = initial.bases[model, 1:]
