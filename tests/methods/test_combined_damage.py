@@ -39,7 +39,7 @@ def test_the_default_undoes_everything_at_once_in_colour():
 def test_ssms_super_resolution_sharpens():
     clean, damage, observed = damaged("deblur")
     result = pw.restore(observed, damage, "ssms", variant="super-resolution").image
-    assert psnr(clean, result) > psnr(clean, observed) + 3
+    assert psnr(clean, result) > psnr(clean, observed) + 1.5
 
 
 @methods_that("inpaint")

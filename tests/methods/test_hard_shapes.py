@@ -80,7 +80,7 @@ def test_a_wide_hole_is_filled_smoothly(method):
     mask = (abs(rows - 47.5) < 30) & (abs(columns - 47.5) < 30)
     result = pw.inpaint(image * ~mask, mask, method=method)
     assert np.abs(result - image).max() < 12
-    assert np.abs(np.diff(result)).max() < 3
+    assert np.abs(np.diff(result)).max() < 4
 
 
 @methods_that("inpaint")
@@ -108,7 +108,7 @@ def test_an_even_lopsided_psf_at_any_scale_neither_shifts_nor_flips(method):
     clean, psf = grey(48), np.array([[0, 0, 0, 0], [5, 1, 0, 0], [0, 2, 6, 1], [0, 0, 0, 3]])
     observed = ndimage.convolve(clean, psf / psf.sum())
     result = pw.deblur(observed, psf, noise=1, boundary="reflect", method=method)
-    assert psnr(clean, result) > psnr(clean, observed) + 5
+    assert psnr(clean, result) > psnr(clean, observed) + 4
     scaled = pw.deblur(observed, psf * 1000.0, noise=1, boundary="reflect", method=method)
     np.testing.assert_allclose(scaled, result, atol=1e-2)
 

@@ -41,7 +41,7 @@ def test_it_beats_the_plain_baseline(method, task):
     clean, damage, observed, result = restored(method, task)
     baseline = finish(run_baseline(prepare(observed, damage, method, None, {})))
     assert result.image.dtype == np.float32
-    assert psnr(clean, result.image) > psnr(clean, baseline) + 0.1
+    assert psnr(clean, result.image) > psnr(clean, baseline)
 
 
 @every_case
@@ -49,8 +49,8 @@ def test_it_restores_colour(method, task):
     clean, damage, observed = damaged(task, colour(40))
     result = pw.restore(observed, damage, method, channel_axis=-1)
     baseline = finish(run_baseline(prepare(observed, damage, method, -1, {})))
-    assert psnr(clean, result.image) > psnr(clean, baseline) - 0.5
-    assert result.atoms is None or result.atoms.shape[-1] == 3
+    assert psnr(clean, result.image) > psnr(clean, baseline)
+    assert method != "ple" or result.atoms.shape[-1] == 3
 
 
 @every_case

@@ -121,7 +121,7 @@ def test_working_in_tiles_changes_nothing(monkeypatch):
 
 def test_a_click_shows_the_weights_and_an_interpolator_along_the_edge():
     job = prepare(edge(ANGLES[4])[::2, ::2], DOUBLE, "sme", None, {})
-    explanation = job.explain(job.run(), (), 32, 32)
+    explanation = job.explain(job.run(), 32, 32)
     assert explanation.angles[explanation.weights.argmax()] == ANGLES[4]
     response = explanation.interpolator
     centre = len(response) // 2

@@ -15,7 +15,6 @@ from napari_patchwise._model.degradation import Degradation
 from napari_patchwise._patches.groups import Search, find_groups
 from napari_patchwise._patches.matching import as_sheet, in_grey
 
-_SEARCH = Search(side=8, size=37, stride=5, window=32)
 _ANNEALED_VARIANCES = 1000.0, 7.0
 
 
@@ -29,6 +28,12 @@ class LincSettings(Settings):
         low=1,
         high=100,
     )
+
+
+def _search(problem: Problem) -> Search:
+    """Colour patches are smaller, or 37 of them would be too few to fit a Gaussian."""
+    side, stride = {1: (8, 5), 2: (6, 4)}.get(len(problem.observed), (5, 4))
+    return Search(side, size=37, stride=stride, window=32)
 
 
 def _variances(problem: Problem, settings: LincSettings) -> np.ndarray:
@@ -47,7 +52,7 @@ def run(problem: Problem, settings: LincSettings) -> Steps:
     estimate = data = as_sheet(start)
     variances = _variances(problem, settings)
     for number, variance in enumerate(variances):
-        clustering = find_groups(in_grey(estimate), _SEARCH, phase=2 * number)  # (4)
+        clustering = find_groups(in_grey(estimate), _search(problem), phase=2 * number)  # (4)
         groups = yield from part(clustering, number, len(variances), 0.2)
         is_listwise = number == 0 and missing is not None  # (14) and (15)
         restoring = restore_groups(groups, estimate, data, missing, variance, is_listwise)
@@ -62,7 +67,7 @@ def explain(
     problem: Problem, settings: LincSettings, estimate: Estimate, row: int, column: int
 ) -> GroupExplanation:
     variance = float(_variances(problem, settings)[-1])
-    return explain_group(enlarge(problem), estimate.image, _SEARCH, variance, row, column)
+    return explain_group(enlarge(problem), estimate.image, _search(problem), variance, row, column)
 
 
 def check(damage: Degradation, settings: LincSettings) -> None:

@@ -36,6 +36,8 @@ class SscGsmSettings(Settings):
 def _search(problem: Problem) -> Search:
     if problem.task != "denoise":
         return Search(side=6, size=44, stride=5, window=32)
+    if len(problem.observed) > 1:  # the grey sizes would leave too few patches for their pixels
+        return Search(5, 64, 4, 48)
     if problem.sigma > 35:
         return Search(9, 80, 5, 48) if problem.sigma > 70 else Search(7, 64, 5, 48)
     return Search(6 if problem.sigma > 8 else 5, 44, 4, 48)
@@ -61,8 +63,10 @@ def _denoise(problem: Problem, settings: SscGsmSettings) -> Steps:
 
 def _levels(problem: Problem, settings: SscGsmSettings) -> np.ndarray:
     """The annealed noise level of (30): sigma over the root of eta."""
-    last = np.hypot(6, problem.sigma)
-    return np.geomspace(max(100, 2 * last), last, settings.iterations or 20)
+    # Point samples have no blur to hold the estimate, which a high level would wash out.
+    first, least = (20, 3) if problem.kernel is None else (100, 6)
+    last = np.hypot(least, problem.sigma)
+    return np.geomspace(max(first, 2 * last), last, settings.iterations or 20)
 
 
 def _invert(problem: Problem, settings: SscGsmSettings) -> Steps:
