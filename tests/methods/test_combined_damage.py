@@ -14,7 +14,10 @@ from tests.scenes import colour, grey, psnr
 @pytest.mark.parametrize("method", ["lowrank", "ple", "ssc-gsm"])
 @pytest.mark.parametrize(("factor", "sampling"), [(2, "point"), (3, "area"), (4, "area")])
 def test_zoom_with_blur_and_noise_beats_bicubic(method, factor, sampling):
-    clean, damage = grey(96), pw.Degradation(pw.gaussian_psf(1, 5), "reflect", factor, sampling, noise=2)
+    clean, damage = (
+        grey(96),
+        pw.Degradation(pw.gaussian_psf(1, 5), "reflect", factor, sampling, noise=2),
+    )
     observed = damage.apply(clean)
     result = pw.restore(observed, damage, method).image
     assert psnr(clean, result) > psnr(clean, bicubic(observed, factor, sampling)) + 0.5
@@ -51,14 +54,19 @@ def test_a_heavy_mask_with_noise(method):
 def test_more_time_buys_more_quality():
     clean = grey(128)
     noisy = pw.Degradation(noise=25).apply(clean)
-    scores = [psnr(clean, pw.denoise(noisy, noise=25, quality=q)) for q in ("fast", "balanced", "best")]
+    scores = [
+        psnr(clean, pw.denoise(noisy, noise=25, quality=q)) for q in ("fast", "balanced", "best")
+    ]
     assert scores == sorted(scores)
 
 
 @methods_that("denoise")
 def test_strength_smooths(method):
     _, _, noisy = damaged("denoise")
-    removed = [np.std(noisy - pw.denoise(noisy, noise=15, method=method, strength=s)) for s in (0, 0.5, 1, 2)]
+    removed = [
+        np.std(noisy - pw.denoise(noisy, noise=15, method=method, strength=s))
+        for s in (0, 0.5, 1, 2)
+    ]
     assert removed == sorted(removed)
     assert removed[0] == 0
 

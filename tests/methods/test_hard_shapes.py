@@ -127,7 +127,9 @@ def test_a_psf_far_off_centre_gets_a_warning():
         pw.deblur(grey(34), np.pad(pw.gaussian_psf(0.7, 3), (0, 8)), noise=2, quality="fast")
 
 
-@pytest.mark.parametrize("choice", [{"method": "ple"}, {"method": "ssms", "variant": "super-resolution"}])
+@pytest.mark.parametrize(
+    "choice", [{"method": "ple"}, {"method": "ssms", "variant": "super-resolution"}]
+)
 def test_patchwise_deblurring_refuses_a_wide_psf(choice):
     with pytest.raises(ValueError, match="too wide"):
         pw.deblur(grey(), pw.box_psf(15), **choice)

@@ -22,12 +22,9 @@ def demo() -> None:
         print(f"PSNR {before:.2f} dB -> {after:.2f} dB, a gain of {after - before:.2f} dB.")
         print(f"Saved {path}")
     else:
-        import napari
+        from napari_patchwise._gui.demo_window import show_demo
 
-        from napari_patchwise._gui.demo_window import start_demo
-
-        start_demo(napari.Viewer(title="Patchwise demo"))
-        napari.run()
+        show_demo()
 
 
 def _why_no_window() -> str | None:

@@ -1,10 +1,15 @@
 """The demo in a napari window."""
 
-from napari import Viewer
+from napari import Viewer, run
 
 from napari_patchwise._gui.panel import PLUGIN
 from napari_patchwise._gui.restore import RestorePanel
 from napari_patchwise._gui.samples import DEMO_METHOD
+
+
+def show_demo() -> None:
+    start_demo(Viewer(title="Patchwise demo"))
+    run()
 
 
 def start_demo(viewer: Viewer) -> RestorePanel:

@@ -90,6 +90,11 @@ class Panel(Form):
         panel = cls._open.get((cls, id(viewer)))
         return None if panel is None or panel.closed else panel
 
+    @property
+    def settled(self) -> bool:
+        """Whether all its threads have stopped."""
+        return all(worker.idle for worker in self._workers)
+
     def refresh(self) -> None:
         """Enable what can be used now. Called when work starts and ends."""
 

@@ -9,6 +9,7 @@ from magicgui.widgets import ComboBox, Container, FileEdit, Label, PushButton, W
 from napari.components import ViewerModel
 from napari.layers import Layer
 from qtpy.QtCore import Qt
+from qtpy.QtGui import QIcon
 from qtpy.QtWidgets import QComboBox, QSizePolicy
 from superqt import QCollapsible
 
@@ -62,7 +63,11 @@ class Fold(Form):
     def __init__(self, title: str, content: Widget) -> None:
         super().__init__(labels=False)
         self.content = content
-        self.collapsible = QCollapsible(title)
+        # The arrows are text, since its own icons stay black in a dark theme.
+        self.collapsible = QCollapsible(f"▸ {title}", None, QIcon(), QIcon())
+        self.collapsible.toggled.connect(
+            lambda is_open: self.collapsible.setText(f"{'▾' if is_open else '▸'} {title}")
+        )
         self.collapsible.setDuration(0)
         self.collapsible.layout().setContentsMargins(0, 0, 0, 0)
         self.collapsible.content().layout().setContentsMargins(0, 0, 0, 0)

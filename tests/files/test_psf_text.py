@@ -1,0 +1,40 @@
+import numpy as np
+import pytest
+
+from napari_patchwise._files.reading import read_psf
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
+@pytest.mark.parametrize(
+    "text",
+    [
+        "0.5,1,0\n2,4.25,1\n",
+        "0,5;1;0\r\n2;4,25;1\r\n",
+        "sep=;\n0,5;1;0\n2;4,25;1",
+        "0.5\t1\t0\r2\t4.25\t1",
+        '"0,5","1","0"\n"2","4,25","1"\n',
+        "# in µm\n 5e-1  1 0\n 2 4.25 1\n\n",
+        ",0,1,2\n0,0.5,1,0\n1,2,4.25,1\n",
+        "a,b,c,\n0.5,1,0,\n2,4.25,1,\n,,,\n",
+    ],
+)
+def test_a_table_however_it_was_saved(tmp_path, text, encoding):
+    (tmp_path / "psf.csv").write_bytes(text.encode(encoding))
+    np.testing.assert_array_equal(
+        read_psf(tmp_path / "psf.csv").pixels, [[0.5, 1, 0], [2, 4.25, 1]]
+    )
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("", "no numbers"),
+        ("1,2,3\n4,5\n", "Line 2 .* too short"),
+        ("1,2\n3,x\n", "Line 2: 'x' is not a number"),
+        ("1,234;2\n3;4\n", "thousands"),
+    ],
+)
+def test_a_doubtful_table_is_refused(tmp_path, text, cause):
+    (tmp_path / "psf.csv").write_text(text)
+    with pytest.raises(ValueError, match=cause):
+        read_psf(tmp_path / "psf.csv")
