@@ -1,5 +1,6 @@
 """How the papers' experiments are set up and scored."""
 
+import argparse
 import csv
 from dataclasses import dataclass
 from pathlib import Path
@@ -16,6 +17,12 @@ SET12 = [
     *(f"{name}256" for name in ("airplane", "parrot")),
     *(f"{name}512" for name in ("lena", "barbara", "boat", "man", "couple")),
 ]
+
+
+def folder_parser(doc: str) -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(description=doc.splitlines()[0])
+    parser.add_argument("folder", type=Path, help="laid out as docs/benchmarks.md says")
+    return parser
 
 
 def read_image(folder: Path, name: str) -> np.ndarray:

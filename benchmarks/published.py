@@ -4,7 +4,6 @@ python benchmarks/published.py FOLDER --method ple
 python benchmarks/published.py FOLDER --method auto --papers all --tasks deblur --set quality=best
 """
 
-import argparse
 import ast
 import contextlib
 import fnmatch
@@ -12,10 +11,9 @@ import sys
 import time
 from dataclasses import replace
 from itertools import groupby
-from pathlib import Path
 
 import numpy as np
-from protocol import CELL_ALLOWANCE, MEAN_ALLOWANCE, read_cells, read_image
+from protocol import CELL_ALLOWANCE, MEAN_ALLOWANCE, folder_parser, read_cells, read_image
 
 
 def parse_setting(text):
@@ -26,8 +24,7 @@ def parse_setting(text):
 
 
 def parse_arguments():
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("folder", type=Path, help="holds published.csv and data/")
+    parser = folder_parser(__doc__)
     parser.add_argument("--method", required=True)
     parser.add_argument("--papers", nargs="+", help="whose tables, or all (default: its own)")
     parser.add_argument("--tasks", nargs="+", default=["denoise", "inpaint", "deblur", "zoom"])

@@ -4,11 +4,8 @@ python benchmarks/real_data.py FOLDER
 python benchmarks/real_data.py FOLDER --parts microscopy --method ple
 """
 
-import argparse
-from pathlib import Path
-
 import numpy as np
-from protocol import SET12, psnr, read_image
+from protocol import SET12, folder_parser, psnr, read_image
 from published import parse_setting
 from scipy import ndimage
 
@@ -73,8 +70,7 @@ def cells(row):
 
 def main():
     parts = {part.__name__: part for part in (microscopy, set12, clean)}
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("folder", type=Path, help="holds data/")
+    parser = folder_parser(__doc__)
     parser.add_argument("--method", default="auto")
     parser.add_argument("--parts", nargs="+", choices=list(parts), default=list(parts))
     parser.add_argument("--set", action="append", type=parse_setting, default=[], metavar="K=V")

@@ -40,6 +40,10 @@ def steps(path, **settings):
     )
 
 
+def tasks_run(client):
+    return sum(client.run(lambda dask_worker: dask_worker.state.executed_count).values())
+
+
 def stop_halfway(path):
     work = steps(path)
     next(fraction for fraction in work if fraction > 0.5)
@@ -86,12 +90,11 @@ def test_a_lazy_result_computes_on_a_cluster(client, expected):
 
 def test_the_command_line_uses_a_scheduler(client, tmp_path, expected):
     tifffile.imwrite(tmp_path / "in.tif", NOISY.compute())
+    before = tasks_run(client)
     words = ["denoise", str(tmp_path / "in.tif"), "-o", str(tmp_path / "out.tif"), "--noise", "10"]
     assert main([*words, "--quality", "fast", "--scheduler", client.scheduler.address]) == 0
     np.testing.assert_allclose(tifffile.imread(tmp_path / "out.tif"), expected, atol=1)
-    assert "patchwise-tile" in client.run_on_scheduler(
-        lambda dask_scheduler: list(dask_scheduler.task_prefixes)
-    )
+    assert tasks_run(client) >= before + 9
 
 
 def test_a_killed_worker_costs_only_time(client, tmp_path, expected):

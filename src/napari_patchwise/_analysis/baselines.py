@@ -5,14 +5,14 @@ from itertools import product
 from typing import Any
 
 import numpy as np
-from scipy import fft, ndimage
+from scipy import fft
 from skimage.restoration import inpaint_biharmonic
 
 from napari_patchwise._analysis.noise_probe import draw_noise
 from napari_patchwise._model.degradation import task_of
 from napari_patchwise._model.filling import fill_smoothly
 from napari_patchwise._model.layout import Layout, result_dtype
-from napari_patchwise._model.operators import pad_plane, transfer_function
+from napari_patchwise._model.operators import Subsample, pad_plane, transfer_function
 from napari_patchwise._pipeline.job import Job
 
 BASELINES = {"denoise": "Gaussian", "inpaint": "Biharmonic", "deblur": "Wiener", "zoom": "Bicubic"}
@@ -52,14 +52,12 @@ def bicubic(
     layout = Layout.of(observed.shape, channel_axis)
     planes = layout.to_planes(observed)
     shape = tuple(size * factor for size in layout.plane)
-    shift = 0 if sampling == "point" else (1 / factor - 1) / 2
+    sample = Subsample(factor, sampling or "area")
     enlarged = np.empty(planes.shape[:-2] + shape, result_dtype(observed.dtype))
     for index in np.ndindex(planes.shape[:-2]):
         values = planes[index][None].astype(np.float64)
         filled = fill_smoothly(values, np.isfinite(values))[0]
-        enlarged[index] = ndimage.affine_transform(
-            filled, np.eye(2) / factor, shift, shape, order=3, mode="nearest"
-        )
+        enlarged[index] = sample.interpolate(filled)
     return layout.from_planes(enlarged)
 
 

@@ -19,6 +19,8 @@ from napari_patchwise._pipeline.job import Job
 
 # A step this large also sees the patches that change group, which a derivative would miss.
 _NUDGE = 0.25
+# The nudged image is noisier. Filtered no harder, it would follow the nudge too closely.
+_NOISIER = math.hypot(1, _NUDGE)
 _RATIO = 1.15
 _MOST_TRIALS = 9
 
@@ -47,7 +49,8 @@ def tune_strength(job: Job, measured: NoiseModel) -> Generator[float, None, Tuni
     def risk(strength: float) -> Generator[float, None, float]:
         results = []
         for number, one in enumerate(jobs):
-            work = replace(one, settings=replace(one.settings, strength=strength)).work()
+            settings = replace(one.settings, strength=strength * _NOISIER**number)
+            work = replace(one, settings=settings).work()
             image = (yield from part(work, number, 2)).image
             results.append(job.layout.to_planes(image)[: len(probe)].astype(np.float64))
         followed = np.mean(probe * (results[1] - results[0])) / _NUDGE

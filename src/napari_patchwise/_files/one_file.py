@@ -18,10 +18,10 @@ from napari_patchwise._model.checks import MAX_CHANNELS
 from napari_patchwise._model.degradation import Degradation
 from napari_patchwise._model.layout import Layout, result_dtype
 from napari_patchwise._model.masks import random_mask
+from napari_patchwise._model.operators import Subsample
 from napari_patchwise._model.recipe import Recipe
 from napari_patchwise._model.restoration import Restoration
 from napari_patchwise._model.storage import check_free
-from napari_patchwise._pipeline.alpha import enlarge_alpha
 from napari_patchwise._pipeline.job import DIAGNOSTICS, Job
 from napari_patchwise._pipeline.limits import why_beyond_memory
 
@@ -146,8 +146,8 @@ def _save(target: Path, image: Image, job: Job, result: Restoration, options: Op
             write_image(beside(target, f"{name}.tif"), _diagnostic(name, array), options.overwrite)
     alpha = image.alpha
     if alpha is not None:
-        planes = [enlarge_alpha(alpha[i], factor, sampling) for i in np.ndindex(alpha.shape[:-2])]
-        alpha = to_dtype(np.reshape(planes, result.image.shape), result.image.dtype)
+        alpha = Subsample(factor, sampling or "area").interpolate(np.asarray(alpha, float), order=1)
+        alpha = to_dtype(alpha, result.image.dtype)
     axes = resampled(image.axes, 1 / factor, sampling)
     restored = replace(image, pixels=result.image, axes=axes, alpha=alpha)
     write_image(target, restored, options.overwrite, result.recipe.to_json())

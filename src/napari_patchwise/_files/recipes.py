@@ -77,11 +77,7 @@ def as_command(
         if formula := _psf_formula(recipe.degradation.psf):
             words += ["--psf", ":".join(formula)]
         for name, value in _arguments(recipe).items():
-            flag = name.replace("_", "-")
-            if isinstance(value, bool):
-                words.append(f"--{flag}" if value else f"--no-{flag}")
-            else:
-                words += [f"--{flag}", str(value)]
+            words += [f"--{name.replace('_', '-')}", str(value)]
         noise = _noise_entries(recipe)
         if noise is not None and set(noise) != {"sigma"}:
             words += ["--noise", ",".join(f"{name}={value!r}" for name, value in noise.items())]

@@ -13,6 +13,7 @@ from napari_patchwise._model.degradation import Degradation
 from napari_patchwise._pipeline.job import Job
 from napari_patchwise._pipeline.limits import why_too_large
 from napari_patchwise._pipeline.sampling import Index
+from napari_patchwise._pipeline.tiles import margin_of
 
 Box = tuple[slice, slice]
 """Rows and columns of the source's plane, each with a start and a stop."""
@@ -82,8 +83,7 @@ class Request:
         job = self.job(self.index)
         (height, width), factor = job.layout.plane, job.damage.factor
         box = box or (slice(0, height), slice(0, width))
-        reach = 0 if job.damage.psf is None else max(job.damage.psf.shape)
-        margin = -(-(job.method.margin + reach) // factor)
+        margin = margin_of(job)
         wide = [slice(max(span.start - margin, 0), span.stop + margin) for span in box]
         sides = [(span.stop - span.start) * factor for span in box]
         if refusal := why_too_large((_MOST_TRIALS,), (job.restored_plane[0], *sides), 4):

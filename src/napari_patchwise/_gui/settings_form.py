@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
-from magicgui.widgets import CheckBox, ComboBox, SpinBox, Widget
+from magicgui.widgets import ComboBox, SpinBox, Widget
 from psygnal import Signal
 
 from napari_patchwise._gui.fields import Number, NumberSlider
@@ -68,8 +68,6 @@ def _widget_for(setting: Setting) -> Widget:
         if setting.default is None:
             choices.insert(0, ("Automatic", None))
         return ComboBox(choices=choices, value=setting.default, **options)
-    if setting.kind is bool and setting.default is not None:
-        return CheckBox(value=setting.default, **options)
     if setting.default is None or not math.isfinite(setting.high - setting.low):
         blank = "automatic" if setting.default is None else None
         return Number(setting.default, blank, **options)

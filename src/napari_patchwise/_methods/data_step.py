@@ -7,7 +7,7 @@ which is target + A' (A A' + weight I)^-1 (y - A target).
 from collections.abc import Generator
 
 import numpy as np
-from scipy import fft, ndimage
+from scipy import fft
 
 from napari_patchwise._methods.contract import Problem
 from napari_patchwise._model.operators import (
@@ -124,18 +124,7 @@ class DataStep:
 
 def enlarge(problem: Problem) -> np.ndarray:
     """The observation on the result's grid, by cubic splines."""
-    factor = problem.factor
-    if factor == 1:
-        return problem.observed
-    shift = 0 if problem.sampling == "point" else (1 / factor - 1) / 2
-    return np.stack(
-        [
-            ndimage.affine_transform(
-                channel, np.eye(2) / factor, shift, problem.shape[1:], mode="reflect"
-            )
-            for channel in problem.observed
-        ]
-    )
+    return Subsample(problem.factor, problem.sampling).interpolate(problem.observed)
 
 
 def _filter(planes: np.ndarray, spectrum: np.ndarray) -> np.ndarray:

@@ -5,8 +5,6 @@ import math
 from collections.abc import Mapping
 from typing import Any, get_args, get_type_hints
 
-import numpy as np
-
 from napari_patchwise._model.checks import check_choice, check_number, check_whole
 from napari_patchwise._model.degradation import TASKS
 
@@ -33,10 +31,6 @@ class Setting:
             return None
         if self.choices:
             return check_choice(self.name, value, self.choices)
-        if self.kind is bool:
-            if not isinstance(value, bool | np.bool_):
-                raise TypeError(f"{self.name} must be True or False, not {value!r}.")
-            return bool(value)
         check = check_whole if self.kind is int else check_number
         return check(self.name, value, self.low, self.high)
 

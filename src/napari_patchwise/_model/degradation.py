@@ -104,6 +104,12 @@ def task_of(damage: Degradation) -> str:
     return "denoise" if damage.mask is None else "inpaint"
 
 
+def boundary_of_crop(damage: Degradation) -> str:
+    """A crop does not wrap round. A mirror stays: it is right along the image's own frame, and
+    along a cut its error dies out within the margin."""
+    return "unknown" if damage.boundary == "periodic" else damage.boundary
+
+
 def check_psf_fits(damage: Degradation, plane: tuple[int, ...]) -> None:
     """`plane` is the shape of the sharp image."""
     if damage.psf is not None and any(np.greater(damage.psf.shape, plane)):

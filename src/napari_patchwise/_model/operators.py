@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import fft
+from scipy import fft, ndimage
 
 PAD_MODES = {"unknown": "symmetric", "reflect": "symmetric", "periodic": "wrap"}
 
@@ -76,6 +76,19 @@ class Subsample:
         spread = np.zeros((*image.shape[:-2], rows * step, columns * step), image.dtype)
         spread[..., ::step, ::step] = image
         return spread
+
+    def interpolate(self, image: np.ndarray, order: int = 3) -> np.ndarray:
+        """Float samples on the fine grid, by splines."""
+        if self.factor == 1:
+            return image
+        shift = 0 if self.sampling == "point" else (1 / self.factor - 1) / 2
+        scale, shape = np.eye(2) / self.factor, tuple(n * self.factor for n in image.shape[-2:])
+        fine = np.empty((*image.shape[:-2], *shape), image.dtype)
+        for index in np.ndindex(image.shape[:-2]):
+            ndimage.affine_transform(
+                image[index], scale, shift, shape, fine[index], order, "reflect"
+            )
+        return fine
 
 
 @dataclass(frozen=True)

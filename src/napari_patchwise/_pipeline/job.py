@@ -13,15 +13,15 @@ import numpy as np
 from napari_patchwise._methods.contract import Estimate, Method, Steps, finish
 from napari_patchwise._methods.explanations import Explanation
 from napari_patchwise._methods.settings import Settings
-from napari_patchwise._model.degradation import Degradation
+from napari_patchwise._model.degradation import Degradation, boundary_of_crop
 from napari_patchwise._model.layout import Layout, result_dtype
 from napari_patchwise._model.noise import NoiseModel, as_noise_model
 from napari_patchwise._model.noise_estimation import estimate_noise
+from napari_patchwise._model.operators import Subsample
 from napari_patchwise._model.recipe import Recipe
 from napari_patchwise._model.restoration import Restoration
 from napari_patchwise._patches.compiling import watch_compilation
 from napari_patchwise._patches.threads import single_threaded_blas
-from napari_patchwise._pipeline.alpha import enlarge_alpha
 from napari_patchwise._pipeline.intensity import IntensityRange, measure_range
 from napari_patchwise._pipeline.limits import why_too_large
 from napari_patchwise._pipeline.plane import Plane
@@ -140,7 +140,9 @@ class Job:
         damage = replace(
             self.damage,
             mask=None if mask is None else load(mask),
-            boundary=self.damage.boundary if layout.plane == whole else "unknown",
+            boundary=self.damage.boundary
+            if layout.plane == whole
+            else boundary_of_crop(self.damage),
             noise=self.noise,
         )
         return replace(self, observed=observed, layout=layout, damage=damage)
@@ -256,7 +258,8 @@ class Job:
         image = done.image
         if self.layout.has_alpha:
             alpha = self._load(self.observed, index, slice(3, 4), _ALL, _ALL)[0]
-            alpha = enlarge_alpha(alpha, self.damage.factor, self.damage.sampling)
+            sample = Subsample(self.damage.factor, self.damage.sampling or "area")
+            alpha = sample.interpolate(alpha.astype(np.float64), order=1)
             image = np.concatenate([image, alpha[None]])
         return replace(done, image=image.astype(result_dtype(self.observed.dtype)))
 

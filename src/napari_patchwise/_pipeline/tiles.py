@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from napari_patchwise._methods.contract import Estimate, Steps
-from napari_patchwise._model.degradation import task_of
+from napari_patchwise._model.degradation import boundary_of_crop, task_of
 from napari_patchwise._model.layout import result_dtype
 from napari_patchwise._model.restoration import Restoration
 from napari_patchwise._pipeline.job import DIAGNOSTICS, Job, Update
@@ -49,7 +49,7 @@ def tile_spans(job: Job) -> list[list[Span]]:
     step = _step(job)
     side = max(round(TILE_SIDE / job.damage.factor / step), 1) * step
     # A hole on a tile's border is filled alike from both sides only if both see all of it.
-    margin = _margin(job) + (_HOLE_MARGIN if task_of(job.damage) == "inpaint" else 0)
+    margin = margin_of(job) + (_HOLE_MARGIN if task_of(job.damage) == "inpaint" else 0)
     is_cut = max(job.layout.plane) > side
     stack = [
         [_stack_span(job, axis, place) for place in range(size)]
@@ -79,7 +79,7 @@ class Crop:
         observed = layout.from_planes(np.asarray(planes))
         mask = None if missing is None else layout.from_planes(np.asarray(missing))
         is_whole = tuple(span.context for span in tile[-2:]) == tuple(map(range, layout.plane))
-        boundary = job.damage.boundary if is_whole else "unknown"
+        boundary = job.damage.boundary if is_whole else boundary_of_crop(job.damage)
         damage = replace(job.damage, mask=mask, boundary=boundary)
         layout = replace(layout, shape=observed.shape)
         return cls(replace(job, observed=observed, layout=layout, damage=damage), tile)
@@ -121,8 +121,8 @@ def crop_window(job: Job, index: Index, rows: slice, columns: slice) -> Crop:
     tile = (
         *(_stack_span(job, axis, place) for axis, place in enumerate(index)),
         _channel_span(job),
-        _plane_span(job, window[0], layout.plane[0], _margin(job), is_cut),
-        _plane_span(job, window[1], layout.plane[1], _margin(job), is_cut),
+        _plane_span(job, window[0], layout.plane[0], margin_of(job), is_cut),
+        _plane_span(job, window[1], layout.plane[1], margin_of(job), is_cut),
     )
     return Crop.of(job, tile, *read_tile(job, tile))
 
@@ -183,8 +183,8 @@ def _step(job: Job) -> int:
     return math.lcm(job.method.period, job.damage.factor) // job.damage.factor
 
 
-def _margin(job: Job) -> int:
-    """Undoing a blur reaches about twice as far as the blur does."""
+def margin_of(job: Job) -> int:
+    """In input pixels. Undoing a blur reaches about twice as far as the blur does."""
     reach = 0 if job.damage.psf is None else max(job.damage.psf.shape)
     return math.ceil((job.method.margin + reach) / job.damage.factor)
 
