@@ -11,8 +11,8 @@ from tests.gui.user import User
 
 
 @pytest.fixture
-def user(qtbot):
-    user = User(qtbot)
+def user(qtbot, monkeypatch):
+    user = User(qtbot, monkeypatch)
     yield user
     user.close_panels()
     QThreadPool.globalInstance().waitForDone()
@@ -39,5 +39,7 @@ def viewer(display, qtbot):
 
     viewer = napari.Viewer()
     viewer.window.resize(1366, 768)
+    with qtbot.waitExposed(viewer.window._qt_window):
+        pass
     yield viewer
     viewer.close()

@@ -1,16 +1,21 @@
 """Drives panels with the mouse and the keyboard."""
 
+import numpy as np
 from npe2 import PluginManager
 from qtpy.QtCore import QPoint, Qt
-from qtpy.QtWidgets import QAbstractSpinBox, QApplication, QCheckBox
+from qtpy.QtWidgets import QAbstractSpinBox, QApplication, QCheckBox, QFileDialog
 
 PLUGIN = "napari-patchwise"
-PATIENCE_MS = 240_000  # a first run compiles
+PATIENCE_MS = 20_000  # a first run compiles
+
+
+def names(viewer):
+    return [layer.name for layer in viewer.layers]
 
 
 class User:
-    def __init__(self, qtbot):
-        self.qtbot = qtbot
+    def __init__(self, qtbot, monkeypatch):
+        self.qtbot, self._monkeypatch = qtbot, monkeypatch
         self._undocked = []
 
     def open(self, viewer, name):
@@ -37,6 +42,34 @@ class User:
             at = QPoint(8, at.y())
         self.qtbot.mouseClick(native, Qt.MouseButton.LeftButton, pos=at)
 
+    def press(self, panel, button):
+        """Click, and wait for the work that it starts."""
+        self.click(button)
+        self.wait(panel)
+
+    def picks(self, path):
+        """The answer to every file dialog."""
+        for dialog in ("getOpenFileName", "getSaveFileName"):
+            self._monkeypatch.setattr(QFileDialog, dialog, lambda *_: (str(path), ""))
+
+    def canvas(self, viewer):
+        return viewer.window._qt_viewer.canvas.native
+
+    def drag(self, viewer, start, end=None):
+        """Between two places in the world, on the canvas. With no `end` it is a click."""
+        self.qtbot.wait(50)
+        canvas, camera = self.canvas(viewer), viewer.scene.camera
+        middle = np.array([canvas.height(), canvas.width()]) / 2
+        path = [start] if end is None else np.linspace(start, end, 20)
+        points = [middle + camera.zoom * np.subtract(at, camera.center[-2:]) for at in path]
+        points = [QPoint(round(x), round(y)) for y, x in points]
+        self.qtbot.mousePress(canvas, Qt.MouseButton.LeftButton, pos=points[0])
+        for point in points[1:]:
+            self.qtbot.wait(20)
+            self.qtbot.mouseMove(canvas, point)
+        self.qtbot.wait(20)
+        self.qtbot.mouseRelease(canvas, Qt.MouseButton.LeftButton, pos=points[-1])
+
     def choose(self, widget, text):
         """Walk a combo box to an entry with the arrow keys."""
         native = self._usable(widget)
@@ -54,8 +87,8 @@ class User:
         self.qtbot.keyClick(field, Qt.Key.Key_Enter)
 
     def unfold(self, fold):
-        self.click(fold.collapsible.toggleButton())
-        self.until(fold.collapsible.isExpanded)
+        self.click(fold.heading)
+        assert fold.content.visible
 
     def until(self, condition):
         self.qtbot.waitUntil(lambda: bool(condition()), timeout=PATIENCE_MS)
@@ -68,4 +101,5 @@ class User:
         native = getattr(widget, "native", widget)
         assert native.isVisible(), "A user could not see this widget."
         assert native.isEnabled(), "A user could not use this widget."
+        self.until(lambda: not native.size().isEmpty())  # layouts catch up later
         return native

@@ -3,7 +3,10 @@ import pytest
 
 from napari_patchwise._patches.bases import (
     DIRECTIONS,
+    POSITIONS,
     directional_bases,
+    distances_across,
+    edge_patches,
     model_angle,
     position_bases,
 )
@@ -25,3 +28,13 @@ def test_an_edge_is_sparsest_in_the_basis_of_its_angle(label):
 
 def test_the_dct_has_no_angle():
     assert model_angle(DIRECTIONS + 1) is None
+
+
+def test_each_position_basis_leads_with_the_edge_at_its_own_place():
+    bases = position_bases(10)
+    for direction in range(DIRECTIONS):
+        across = distances_across(10, direction)
+        offsets = across.max() * (np.arange(POSITIONS) + 0.5 - POSITIONS / 2) / (POSITIONS / 2)
+        edges = edge_patches(across, offsets, (0.8,))
+        likeness = np.abs((edges - edges.mean(axis=1, keepdims=True)) @ bases[direction, :, 1].T)
+        assert np.abs(likeness.argmax(axis=1) - np.arange(POSITIONS)).max() <= 1

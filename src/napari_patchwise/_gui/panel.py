@@ -81,7 +81,6 @@ class Panel(Form):
         self.adopt(self.worker)
         self.viewer.layers.events.removed.connect(self._on_layer_removed)
         self.native_parent_changed.connect(self._on_parent_changed)
-        self.native.destroyed.connect(_abandon_all(self._workers))
         self.soon(PANELS_CHANGED.emit)
 
     @classmethod
@@ -104,6 +103,8 @@ class Panel(Form):
     def adopt(self, worker: Worker) -> None:
         """Show a worker's messages here, and stop it when the panel closes."""
         self._workers.append(worker)
+        # A Qt slot: a Python function may have been collected by the time the widget goes.
+        self.native.destroyed.connect(worker.abandon)
         worker.started.connect(self._watch_compiling)
         worker.warned.connect(self._on_warning)
         worker.failed.connect(self._on_failure)
@@ -178,11 +179,3 @@ class Panel(Form):
                 worker.cancel()
             self.release()
             PANELS_CHANGED.emit()
-
-
-def _abandon_all(workers: list[Worker]) -> Callable[..., None]:
-    def abandon(*_: Any) -> None:
-        for worker in workers:
-            worker.abandon()
-
-    return abandon

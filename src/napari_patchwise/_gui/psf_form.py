@@ -77,6 +77,8 @@ class PsfForm(Form):
         if optional != self._optional:
             self._optional = optional
             self.kind.reset_choices()
+            if optional and self.kind.value == GAUSSIAN:  # which a deblurring falls back on
+                self.kind.value = NONE
 
     def fill(self, psf: np.ndarray | None) -> None:
         """Offer and choose a PSF that a layer or a recipe remembers. None forgets it."""

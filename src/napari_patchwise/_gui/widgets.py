@@ -9,9 +9,7 @@ from magicgui.widgets import ComboBox, Container, FileEdit, Label, PushButton, W
 from napari.components import ViewerModel
 from napari.layers import Layer
 from qtpy.QtCore import Qt
-from qtpy.QtGui import QIcon
 from qtpy.QtWidgets import QComboBox, QSizePolicy
-from superqt import QCollapsible
 
 _LABEL_WIDTH = 84
 _COLOURS = {"error": "#e5534b", "warning": "#c98a1b"}
@@ -58,21 +56,23 @@ def button(text: str, tooltip: str, action: Callable[[], Any]) -> PushButton:
 
 
 class Fold(Form):
-    """A heading that hides `content` until it is clicked."""
+    """A heading that hides `content` until it is clicked.
+
+    Superqt's collapsible only squeezes its content, which the Tab key then still reaches.
+    """
 
     def __init__(self, title: str, content: Widget) -> None:
         super().__init__(labels=False)
-        self.content = content
-        # The arrows are text, since its own icons stay black in a dark theme.
-        self.collapsible = QCollapsible(f"▸ {title}", None, QIcon(), QIcon())
-        self.collapsible.toggled.connect(
-            lambda is_open: self.collapsible.setText(f"{'▾' if is_open else '▸'} {title}")
-        )
-        self.collapsible.setDuration(0)
-        self.collapsible.layout().setContentsMargins(0, 0, 0, 0)
-        self.collapsible.content().layout().setContentsMargins(0, 0, 0, 0)
-        self.collapsible.addWidget(content.native)
-        self.native.layout().addWidget(self.collapsible)
+        self._title, self.content = title, content
+        self.heading = button(f"▸ {title}", "Show or hide these.", self._toggle)
+        self.heading.native.setStyleSheet("text-align: left")
+        self.extend([self.heading, content])
+        content.visible = False
+
+    def _toggle(self) -> None:
+        opens = self.content.native.isHidden()
+        self.content.visible = opens
+        self.heading.text = f"{'▾' if opens else '▸'} {self._title}"
 
 
 class Message(Label):

@@ -97,6 +97,7 @@ class Worker(QObject):
             self.abandon()
             self.ended.emit(False)
 
+    @Slot()
     def abandon(self) -> None:
         """Cancel without a signal, for when the widgets that listen are gone."""
         self._order = None

@@ -39,13 +39,20 @@ def directional_bases(side: int) -> np.ndarray:
 @lru_cache(maxsize=2)
 def position_bases(side: int) -> np.ndarray:
     """(DIRECTIONS, POSITIONS, atoms, pixels): for an edge at one place, with any blur."""
-    bases = []
-    for direction in range(DIRECTIONS):
+    bases = np.empty((DIRECTIONS, POSITIONS, side**2, side, side), np.float32)
+    # Turning and mirroring an eighth of them gives the rest, which saves seconds.
+    for direction in range(DIRECTIONS // 4 + 1):
         across = distances_across(side, direction)
         step = 2 * across.max() / POSITIONS
-        for position in range(POSITIONS):
+        for position in range(POSITIONS // 2):
             offsets = across.min() + step * (position + np.linspace(0, 1, 5))
-            bases.append(_basis_of(edge_patches(across, offsets, _EDGE_BLURS), side))
+            basis = _basis_of(edge_patches(across, offsets, _EDGE_BLURS), side)
+            upright = basis.reshape(-1, side, side)
+            for atoms, bearing in ((upright, direction), (upright[..., ::-1], -direction)):
+                for turns in range(4):
+                    is_reversed, turned = divmod(bearing + turns * DIRECTIONS // 2, DIRECTIONS)
+                    place = ~position if is_reversed % 2 else position
+                    bases[turned, place] = np.rot90(atoms, turns, axes=(1, 2))
     return _frozen(bases).reshape(DIRECTIONS, POSITIONS, side**2, side**2)
 
 
@@ -90,7 +97,7 @@ def _basis_of(patches: np.ndarray, side: int) -> np.ndarray:
     return np.concatenate([dct[:1], np.linalg.eigh(moments)[1].T[::-1] @ dct[1:]])
 
 
-def _frozen(bases: list[np.ndarray]) -> np.ndarray:
+def _frozen(bases: np.ndarray | list[np.ndarray]) -> np.ndarray:
     array = np.array(bases, np.float32)
     array.flags.writeable = False
     return array

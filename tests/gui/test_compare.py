@@ -1,0 +1,91 @@
+import csv
+
+import numpy as np
+import pytest
+from qtpy.QtCore import Qt
+
+import napari_patchwise as pw
+from tests.scenes import grey
+
+
+@pytest.fixture
+def restore(user, model):
+    model.add_image(grey(80), name="clean")
+    model.add_image(pw.Degradation(noise=20).apply(grey(80)), name="x")
+    panel = user.open(model, "Restore")
+    user.unfold(panel.advanced)
+    user.choose(panel.reference, "clean")
+    return panel
+
+
+@pytest.fixture
+def panel(user, model, restore):
+    return user.open(model, "Compare")
+
+
+def click_row(user, panel, row):
+    table = panel.table.table
+    at = table.visualItemRect(table.item(row, 0)).center()
+    user.qtbot.mouseClick(table.viewport(), Qt.MouseButton.LeftButton, pos=at)
+
+
+def test_ticked_methods_and_the_baseline_make_a_stack_and_a_table(
+    user, model, restore, panel, tmp_path
+):
+    assert not panel.ticks["sme"].enabled
+    for name in ("linc", "ssc-gsm"):
+        user.click(panel.ticks[name])
+    user.press(panel, panel.compare_button)
+    assert panel.table.layer.data.shape == (4, 80, 80)
+    click_row(user, panel, 2)
+    assert model.dims.point[0] == 2 and panel.table.layer.name == "Compared: SSMS"
+    user.click(panel.use_button)
+    assert restore.method.value == "ssms"
+
+    user.picks(tmp_path / "table.csv")
+    user.click(panel.save_button)
+    rows = list(csv.DictReader((tmp_path / "table.csv").read_text().splitlines()))
+    assert [row["name"] for row in rows] == ["Low rank", "PLE", "SSMS", "Gaussian"]
+    assert float(rows[0]["psnr"]) > float(rows[-1]["psnr"]) + 1
+
+
+@pytest.mark.parametrize(
+    ("task", "baseline"), [("Inpaint", "Biharmonic"), ("Deblur", "Wiener"), ("Zoom", "Bicubic")]
+)
+def test_each_task_has_its_baseline(user, model, restore, panel, task, baseline):
+    model.add_labels(np.eye(80, dtype=int), name="mask")
+    user.choose(restore.reference, "None")
+    user.choose(restore.damage.task, task)
+    if task == "Inpaint":
+        user.choose(restore.damage.mask, "mask")
+    for tick in panel.ticks.values():
+        if tick.enabled:
+            user.click(tick)
+    user.press(panel, panel.compare_button)
+    [trial] = panel.table.trials
+    assert trial.candidate.name == baseline and trial.score is None
+    assert np.isfinite(trial.image).all() and not panel.use_button.enabled
+
+
+def test_a_sweep_over_the_preview_box(user, restore, panel):
+    user.click(restore.preview.tick)
+    restore.preview.outline.data = [
+        np.array([(9.5, 19.5), (9.5, 69.5), (49.5, 69.5), (49.5, 19.5)])
+    ]
+    user.unfold(panel.sweep_fold)
+    user.type(panel.sweep.steps, 4)
+    user.press(panel, panel.sweep_button)
+    user.until(lambda: panel.plot.pixels is not None)
+    assert panel.table.layer.data.shape == (4, 40, 50)
+    assert tuple(panel.table.layer.translate) == (0, 10, 20)
+    assert panel.table.chosen.candidate.name == "Strength 1.0"
+    click_row(user, panel, 2)
+    user.click(panel.use_button)
+    assert restore.settings.values()["strength"] == 1.5
+
+
+def test_tune_corrects_a_wrong_sigma(user, restore, panel):
+    user.choose(restore.damage.noise.kind, "White")
+    user.type(restore.damage.noise.fields["sigma"], 10)
+    user.press(panel, panel.tune_button)
+    assert restore.settings.values()["strength"] == pytest.approx(2, rel=0.12)

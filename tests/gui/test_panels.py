@@ -1,0 +1,58 @@
+"""What holds for all four panels."""
+
+import pytest
+from magicgui.widgets import CheckBox, ComboBox, Container, LineEdit, PushButton, SpinBox
+from qtpy.QtWidgets import QAbstractButton
+
+from napari_patchwise._gui.demo_window import start_demo
+from tests.gui.user import PLUGIN
+
+NAMES = ["Restore", "Degrade", "Inspect", "Compare"]
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_with_no_layer_it_says_what_to_do(user, model, name):
+    panel = user.open(model, name)
+    assert "Open" in panel.hint.text
+    buttons = panel.native.findChildren(QAbstractButton)
+    assert not [button.text() for button in buttons if button.isVisible() and button.isEnabled()]
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_every_control_has_a_tooltip(user, model, name):
+    def without_tooltip(widget):
+        if widget.tooltip:
+            return []
+        if isinstance(widget, Container):
+            return [found for part in widget for found in without_tooltip(part)]
+        is_control = isinstance(widget, CheckBox | ComboBox | LineEdit | PushButton | SpinBox)
+        return [widget.label] if is_control else []
+
+    model.open_sample(PLUGIN, "noisy_camera")
+    panel = user.open(model, name)
+    assert without_tooltip(panel.body) + without_tooltip(panel.actions) == []
+
+
+def test_they_fit_a_small_screen(user, viewer):
+    viewer.open_sample(PLUGIN, "blurred_camera")
+    viewer.layers[0].name = "a very long name " * 10
+    for name in NAMES:
+        panel = user.open(viewer, name)
+        for fold in ("advanced", "recipe_fold", "folder_fold"):
+            if hasattr(panel, fold):
+                user.unfold(getattr(panel, fold))
+        user.qtbot.wait(100)
+        window = viewer.window._qt_window
+        assert window.width() <= 1366 and window.height() <= 768
+        assert panel.native.width() < 400
+        assert panel.scroller.widget().width() <= panel.scroller.viewport().width()
+        viewer.window.remove_dock_widget(panel.native)
+        assert panel.closed
+
+
+def test_the_demo_restores_its_sample(user, viewer):
+    panel = start_demo(viewer)
+    user.wait(panel)
+    assert viewer.layers.selection.active.name == "noisy camera denoised"
+    assert "After: PSNR 30" in panel.status.text or "After: PSNR 29" in panel.status.text
+    assert viewer.screenshot(flash=False)[..., :3].std() > 30
