@@ -3,10 +3,12 @@
 import argparse
 import csv
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 from PIL import Image
+from skimage.restoration import richardson_lucy
 
 import napari_patchwise as pw
 
@@ -40,6 +42,19 @@ def psnr(clean: np.ndarray, image: np.ndarray, border: int = 0, clip: bool = Tru
     if border:
         error = error[border:-border, border:-border]
     return float(10 * np.log10(255**2 / np.mean(error**2)))
+
+
+def best_richardson_lucy(clean: np.ndarray, observed: np.ndarray, psf: np.ndarray, padding: str):
+    """scikit-image's, on a padded image, with the number of iterations that the truth favours."""
+    reach = max(psf.shape)
+
+    def restore(image: np.ndarray, iterations: int) -> np.ndarray:
+        padded = np.pad(np.maximum(image, 0), 2 * reach, padding)
+        result = richardson_lucy(padded, psf / psf.sum(), iterations, clip=False)
+        return result[2 * reach : -2 * reach, 2 * reach : -2 * reach]
+
+    candidates = [partial(restore, iterations=n) for n in (3, 5, 7, 10, 14, 20, 28, 40, 56, 80)]
+    return max(candidates, key=lambda candidate: psnr(clean, candidate(observed)))
 
 
 @dataclass(frozen=True)
