@@ -140,6 +140,8 @@ def put_layer(
         current = old.affine.affine_matrix if name == "affine" else getattr(old, name)
         if name == "shear" and np.ndim(current) == 1:
             value = np.asarray(value)[np.triu_indices(old.ndim, 1)]
+        if name == "colormap" and current is value:  # setting it rebuilds the shaders
+            continue
         if name in ("metadata", "features", "colormap") or not np.array_equal(current, value):
             setattr(old, name, value)
     return old

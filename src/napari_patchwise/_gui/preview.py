@@ -1,5 +1,7 @@
 """The live preview: a box that shows the restoration in place."""
 
+import math
+import time
 from collections.abc import Callable, Generator
 from dataclasses import dataclass
 from typing import Any
@@ -30,6 +32,7 @@ from napari_patchwise._pipeline.tiles import restore_window
 FLIP_KEY = "K"
 _FIRST_SIDE, _LARGEST_SIDE = 128, 2048
 _DEBOUNCE_MS = 30
+_WORTH_A_FRAME = 0.25  # seconds
 _OUTLINE = "#ffd23f"
 
 
@@ -232,9 +235,16 @@ def _frames(request: Request, box: Box) -> Generator[float | NoiseModel | _Frame
     yield job.noise
     before = np.asarray(job.observed[(*request.index, *box)], np.float32)
     origin = (*request.index, box[0].start, box[1].start)
+    started, drawn = time.perf_counter(), -math.inf
     for update in restore_window(job, request.index, *box):
+        yield float(update.fraction)
         if update.result is None:
-            yield float(update.fraction)
-        else:
-            damage = job.damage
-            yield _Frame(before, update.result.image, origin, damage.factor, damage.sampling)
+            continue
+        frame = _Frame(before, update.result.image, origin, job.damage.factor, job.damage.sampling)
+        # Each repaint delays the result, so an estimate is shown only if that is still far off.
+        now = time.perf_counter()
+        left = (now - started) * (1 / max(update.fraction, 0.01) - 1)
+        if min(left, now - drawn) > _WORTH_A_FRAME:
+            drawn = now
+            yield frame
+    yield frame

@@ -18,6 +18,7 @@ TILE_SIDE = 1024
 """In restored pixels. It does not follow an array's chunks, so neither does the result."""
 
 _HOLE_MARGIN = 64
+_WINDOW_MARGIN = 24  # a window must only look like the whole, and be quick
 
 
 @dataclass(frozen=True)
@@ -117,12 +118,12 @@ def crop_window(job: Job, index: Index, rows: slice, columns: slice) -> Crop:
         raise ValueError("The window lies outside the image.")
     if job.intensity is None or job.damage.noise is None:
         job = job.calibrated(job.calibrate(index))
-    is_cut = tuple(map(len, window)) != layout.plane
+    is_cut, margin = tuple(map(len, window)) != layout.plane, margin_of(job, _WINDOW_MARGIN)
     tile = (
         *(_stack_span(job, axis, place) for axis, place in enumerate(index)),
         _channel_span(job),
-        _plane_span(job, window[0], layout.plane[0], margin_of(job), is_cut),
-        _plane_span(job, window[1], layout.plane[1], margin_of(job), is_cut),
+        _plane_span(job, window[0], layout.plane[0], margin, is_cut),
+        _plane_span(job, window[1], layout.plane[1], margin, is_cut),
     )
     return Crop.of(job, tile, *read_tile(job, tile))
 
@@ -183,10 +184,10 @@ def _step(job: Job) -> int:
     return math.lcm(job.method.period, job.damage.factor) // job.damage.factor
 
 
-def margin_of(job: Job) -> int:
+def margin_of(job: Job, most: float = math.inf) -> int:
     """In input pixels. Undoing a blur reaches about twice as far as the blur does."""
     reach = 0 if job.damage.psf is None else max(job.damage.psf.shape)
-    return math.ceil((job.method.margin + reach) / job.damage.factor)
+    return math.ceil((min(job.method.margin, most) + reach) / job.damage.factor)
 
 
 def _stack_span(job: Job, axis: int, place: int) -> Span:

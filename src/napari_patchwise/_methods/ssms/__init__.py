@@ -99,6 +99,6 @@ SSMS = Method(
     explain=explain,
     check=check,
     margin=REGION // 2,
-    period=REGION,
+    period=REGION // 2,
     whitens=True,
 )
