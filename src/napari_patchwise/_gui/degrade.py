@@ -195,7 +195,7 @@ def _degrade(
     if order.missing is not None:
         rounded = math.ceil if damage.sampling == "point" else math.floor
         shape = (*layout.stack, *(rounded(size / damage.factor) for size in layout.plane))
-        damage = replace(damage, mask=random_mask(shape, order.missing, seed=order.seed))
+        damage = replace(damage, mask=random_mask(shape, order.missing, seed=order.seed + 1))
     yield 0.5
     observed = damage.apply(clean, seed=order.seed, channel_axis=channel_axis)
     yield observed, Degraded(damage, clean)

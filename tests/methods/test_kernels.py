@@ -1,0 +1,119 @@
+"""Each method's compiled core, against plain numpy that says the same thing slowly."""
+
+import numpy as np
+import pytest
+from numpy.lib.stride_tricks import sliding_window_view
+
+from napari_patchwise._methods.contract import finish
+from napari_patchwise._methods.linc.wiener import restore_groups
+from napari_patchwise._methods.lowrank.passes import filter_pass
+from napari_patchwise._methods.ple.gaussians import Gaussians
+from napari_patchwise._methods.ple.selection import select
+from napari_patchwise._methods.ssc_gsm.coding import code_groups, shrinkage
+from napari_patchwise._methods.ssms.lasso import lasso
+from napari_patchwise._patches.groups import Search, find_groups
+from napari_patchwise._patches.matching import as_sheet
+from tests.scenes import grey
+
+CLEAN = grey(32)
+NOISY = (CLEAN + np.random.default_rng(0).normal(0, 10, CLEAN.shape)).astype(np.float32)
+# More patches than pixels, and fewer: the kernels then take the Gram form.
+both_forms = pytest.mark.parametrize("search", [Search(4, 24, 3), Search(6, 20, 5)])
+
+
+def sheet(image):
+    return as_sheet(image[None])
+
+
+def slowly(groups, restore):
+    """`restore` takes a group's noisy and clean patches, and gives estimates and weights."""
+    side = groups.search.side
+    sums = np.zeros((2, *NOISY.shape))
+    for members in np.concatenate(groups.batches):
+        at = np.divmod(members, NOISY.shape[1])
+        views = (sliding_window_view(image.astype(float), (side, side)) for image in (NOISY, CLEAN))
+        estimates, weights = restore(*(view[at].reshape(len(members), -1) for view in views))
+        weights = np.broadcast_to(weights, len(members))
+        for top, left, patch, weight in zip(*at, estimates, weights, strict=True):
+            both = np.stack([patch, np.ones_like(patch)]).reshape(2, side, side)
+            sums[:, top : top + side, left : left + side] += weight * both
+    return sums[0] / sums[1]
+
+
+@both_forms
+@pytest.mark.parametrize("has_pilot", [False, True])
+def test_lowrank(search, has_pilot):
+    def restore(noisy, clean):
+        values, axes = np.linalg.eigh(np.cov((clean if has_pilot else noisy).T, bias=True))
+        gains = values / (values + 200)
+        for _ in range(0 if has_pilot else 2):
+            gains = 3 * gains**2 - 2 * gains**3
+        mean = noisy.mean(axis=0)
+        return (noisy - mean) @ (axes * gains) @ axes.T + mean, 1 / (1 + gains.sum())
+
+    groups = finish(find_groups(sheet(NOISY), search))
+    result, _ = finish(
+        filter_pass(groups, sheet(NOISY), 200, 2, sheet(CLEAN) if has_pilot else None)
+    )
+    np.testing.assert_allclose(result[0, 0], slowly(groups, restore), atol=0.05)
+
+
+@both_forms
+def test_linc(search):
+    def restore(noisy, clean):
+        mean, identity = clean.mean(axis=0), np.eye(clean.shape[1])
+        covariance = np.cov(clean.T, bias=True) + 0.1 * identity
+        solved = np.linalg.solve(covariance + 100 * identity, (noisy - mean).T).T
+        distances = ((noisy - mean) * solved).sum(axis=1)
+        return mean + solved @ covariance, np.exp(-0.015 / 2 * distances)
+
+    groups = finish(find_groups(sheet(NOISY), search))
+    result, _ = finish(restore_groups(groups, sheet(CLEAN), sheet(NOISY), None, 100, False))
+    assert np.abs(result[0, 0] - slowly(groups, restore)).mean() < 0.05
+
+
+@both_forms
+def test_ssc_gsm(search):
+    def restore(noisy, _):
+        distances = ((noisy - noisy[0]) ** 2).sum(axis=1)
+        mean = np.average(noisy, 0, np.exp(-distances / (0.45 * distances.mean())))
+        left, singular, right = np.linalg.svd(noisy - mean, full_matrices=False)
+        gains = shrinkage(singular**2, np.array(100.0), len(noisy), 2.6)
+        return mean + (left * singular * gains) @ right, (1 + np.count_nonzero(gains)) ** -0.5
+
+    groups = finish(find_groups(sheet(NOISY), search))
+    result, _ = finish(code_groups(groups, sheet(NOISY), np.full(NOISY.shape, 100.0), 2.6))
+    assert np.abs(result[0, 0] - slowly(groups, restore)).mean() < 0.05
+
+
+@pytest.mark.parametrize("share_known", [0.3, 0.8, 1])
+def test_ple(share_known):
+    rng, size, joint = np.random.default_rng(0), 16, 25
+    roots = rng.normal(size=(19, joint, joint))
+    covariances = (roots @ roots.swapaxes(1, 2))[:, :size].astype(np.float32)
+    means, patches = (rng.normal(size=s).astype(np.float32) for s in ((19, joint), (30, size)))
+    known, noise = rng.random(patches.shape) < share_known, np.eye(size, joint, dtype=np.float32)
+    found = select(patches, known, Gaussians(means, covariances), noise)
+    for index, (patch, seen) in enumerate(zip(patches, known, strict=True)):
+        blocks = (covariances + noise)[:, seen].astype(float)
+        square, offsets = blocks[..., :size][..., seen], (patch - means[:, :size])[:, seen]
+        solved = np.linalg.solve(square, offsets[..., None])[..., 0]
+        costs = (offsets * solved).sum(axis=1) + np.linalg.slogdet(square)[1]
+        best = costs.argmin()
+        np.testing.assert_allclose(found.costs[index], costs, atol=0.01)
+        estimate = means[best, size:] + solved[best] @ blocks[best, :, size:]
+        np.testing.assert_allclose(found.estimates[index], estimate, atol=0.01)
+
+
+def test_the_lasso_of_ssms_meets_the_conditions_for_a_minimum():
+    rng = np.random.default_rng(0)
+    targets, dictionary = (rng.normal(size=s).astype(np.float32) for s in ((20, 1, 32), (1, 8, 32)))
+    known = (rng.random(targets.shape) < 0.7).astype(np.float32)
+    penalties = np.linspace(0, 6, 8)[None, None]
+    costs, codes = lasso(targets, known, dictionary, penalties, sweeps=200)
+    residual = known * (targets - codes @ dictionary[0])
+    pull = residual @ dictionary[0].T
+    assert (np.abs(pull) <= penalties + 1e-3).all() and not codes.all()
+    np.testing.assert_allclose(pull * codes, penalties * np.abs(codes), atol=1e-3)
+    expected = (residual**2).sum(axis=-1) / 2 + (penalties * np.abs(codes)).sum(axis=-1)
+    np.testing.assert_allclose(costs, expected, rtol=1e-4)

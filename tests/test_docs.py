@@ -1,0 +1,58 @@
+"""The manual's examples run, and it keeps up with the code."""
+
+import re
+import shlex
+from pathlib import Path
+
+import numpy as np
+import pytest
+import tifffile
+from PIL import Image
+
+import napari_patchwise as pw
+from napari_patchwise._cli.main import main
+from napari_patchwise._methods.registry import METHODS
+from napari_patchwise._methods.settings import describe
+from tests.scenes import colour, grey
+
+ROOT = Path(__file__).parents[1]
+PAGES = {
+    page.relative_to(ROOT).as_posix(): page.read_text(encoding="utf-8")
+    for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
+}
+BLOCK = re.compile(r"^```(python|sh)\n(.*?)^```", re.MULTILINE | re.DOTALL)
+WITH_EXAMPLES = [name for name, text in PAGES.items() if re.search("```python|\npatchwise ", text)]
+
+
+@pytest.fixture
+def workspace(tmp_path, monkeypatch):
+    """The files that the commands name."""
+    monkeypatch.chdir(tmp_path)
+    Path("raw").mkdir()
+    for name in ("cells.tif", "raw/first.tif"):
+        tifffile.imwrite(name, pw.Degradation(noise=10).apply(grey(48)))
+    Image.fromarray(colour(32).astype(np.uint8)).save("photo.png")
+    Image.fromarray(np.eye(32, dtype=bool)).save("scratches.png")
+
+
+@pytest.mark.parametrize("page", WITH_EXAMPLES)
+def test_the_examples_run(page, workspace):
+    scope = {"__name__": "__main__"}
+    for language, code in BLOCK.findall(PAGES[page]):
+        if language == "python":
+            exec(code, scope)
+        for command in re.findall(r"^patchwise (.*)", code, re.MULTILINE):
+            assert main(shlex.split(command)) == 0, command
+
+
+def test_links_lead_somewhere():
+    for page, text in PAGES.items():
+        for target in re.findall(r"\]\((?!http)([^)#]+)", text):
+            assert (ROOT / page).parent.joinpath(target).exists(), (page, target)
+
+
+def test_every_public_name_and_setting_is_described():
+    assert [name for name in pw.__all__ if name not in PAGES["docs/api.md"]] == []
+    for name, method in METHODS.items():
+        text = PAGES[f"docs/methods/{name}.md"] + PAGES["docs/methods.md"]
+        assert [s.name for s in describe(method.settings) if f"`{s.name}`" not in text] == []
