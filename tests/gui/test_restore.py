@@ -75,6 +75,7 @@ def test_a_rerun_updates_its_layers_unless_asked_to_keep_them(user, model, panel
     user.type(panel.settings.fields["strength"].field, 2)
     user.press(panel, panel.run_button)
     assert len(model.layers) == len(before) and result.name == "mine"
+    assert panel.image.native.findText("mine") >= 0
     assert not np.array_equal(result.data, first)
     user.unfold(panel.advanced)
     user.click(panel.keep_earlier)

@@ -58,7 +58,7 @@ class User:
     def drag(self, viewer, start, end=None):
         """Between two places in the world, on the canvas. With no `end` it is a click."""
         self.qtbot.wait(50)
-        canvas, camera = self.canvas(viewer), viewer.scene.camera
+        canvas, camera = self.canvas(viewer), getattr(viewer, "scene", viewer).camera
         middle = np.array([canvas.height(), canvas.width()]) / 2
         path = [start] if end is None else np.linspace(start, end, 20)
         points = [middle + camera.zoom * np.subtract(at, camera.center[-2:]) for at in path]

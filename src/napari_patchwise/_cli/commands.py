@@ -105,7 +105,10 @@ def _cluster(address: str | None) -> Iterator[int]:
     if address is None:
         yield 1
         return
-    from distributed import Client  # slow to import
+    try:
+        from distributed import Client
+    except ImportError:
+        raise UsageError("--scheduler needs the package distributed. Install it.") from None
 
     try:
         client = Client(address, timeout=_SECONDS_TO_CONNECT)

@@ -171,7 +171,7 @@ class Preview:
     def _add_outline(self, source: Image) -> None:
         """In the middle of the view."""
         viewer, plane = self._viewer, np.array(shape_of(source)[-2:])
-        camera = viewer.scene.camera if hasattr(viewer, "scene") else viewer.camera
+        camera = getattr(viewer, "scene", viewer).camera  # older releases have no scene
         middle = source.world_to_data((*viewer.dims.point[:-2], *camera.center[-2:]))[-2:]
         sides = np.minimum(plane, _FIRST_SIDE)
         first = np.clip(np.round(middle - sides / 2), 0, plane - sides) - 0.5

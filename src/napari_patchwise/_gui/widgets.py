@@ -113,9 +113,11 @@ class LayerPicker(ComboBox):
 
         self.blank = blank
         super().__init__(choices=choices, **options)
-        events = viewer.layers.events
-        for event in (events.inserted, events.removed, events.reordered, events.renamed):
-            event.connect(self.reset_choices)
+        viewer.layers.events.connect(self._on_layer_event)
+
+    def _on_layer_event(self, event: Any) -> None:
+        if event.type in ("inserted", "removed", "reordered", "name"):
+            self.reset_choices()
 
     def reset_choices(self, *_: Any) -> None:
         """Signal only a change of layer, not of the list around it."""
