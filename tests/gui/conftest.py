@@ -42,4 +42,5 @@ def viewer(display, qtbot):
     with qtbot.waitExposed(viewer.window._qt_window):
         pass
     yield viewer
+    qtbot.wait(100)  # napari's status thread may have a signal on its way
     viewer.close()

@@ -69,10 +69,9 @@ class Worker(QObject):
     failed = Signal(str)
     ended = Signal(bool)
 
-    def __init__(self) -> None:
-        super().__init__()
-        self._order: _Order | None = None
-        self._run: _Run | None = None
+    # On the class, since Qt may call `abandon` after the collector has emptied the instance.
+    _order: _Order | None = None
+    _run: _Run | None = None
 
     @property
     def busy(self) -> bool:
