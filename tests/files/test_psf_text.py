@@ -31,6 +31,7 @@ def test_a_table_however_it_was_saved(tmp_path, text, encoding):
         ("", "no numbers"),
         ("1,2,3\n4,5\n", "Line 2 .* too short"),
         ("1,2\n3,x\n", "Line 2: 'x' is not a number"),
+        ("#DIV/0!,2\n3,4\n5,6\n", "Line 1: '#DIV/0!' is not a number"),
         ("1,234;2\n3;4\n", "thousands"),
     ],
 )

@@ -11,6 +11,8 @@ Row = tuple[int, list[str]]
 """A line's number and its cells."""
 
 _NUMBER = re.compile(r"[-+]?((\d[\d.,]*|[.,]\d+)(e[-+]?\d+)?%?|nan|inf)", re.IGNORECASE)
+# A spreadsheet's errors start with # too, and a row that holds one must not vanish.
+_COMMENT = re.compile(r'[ "]*(%|#(?!N/A|[A-Z/0]+[!?]|#+"?[,;\t]\s*"?[-\d.]))')
 _GROUPED = r"[-+]?[1-9]\d{0,2}(\%s\d{3})+"
 _TIDY = str.maketrans("\u2212\u2013", "--", "[]\ufeff\u200b")
 _GROUP_GAP = re.compile(r"(?<=\d)[ '\u2019\xa0\u202f](?=\d{3}(?!\d))")
@@ -21,7 +23,7 @@ def parse_table(text: str) -> np.ndarray:
     if "\0" in text[:1000]:
         raise ValueError("It is neither an image nor text. Save a workbook's sheet as CSV.")
     numbered = enumerate(text.translate(_TIDY).splitlines(), 1)
-    lines = [(n, line) for n, line in numbered if not line.lstrip(' "').startswith(("#", "%"))]
+    lines = [(n, line) for n, line in numbered if not _COMMENT.match(line)]
     delimiter = _delimiter([line for _, line in lines])
     rows = [(number, _cells(line, delimiter)) for number, line in lines]
     rows = _body([row for row in rows if any(row[1])])

@@ -3,15 +3,18 @@
 import io
 from pathlib import Path
 
-import numpy as np
 from matplotlib.figure import Figure
 
 from napari_patchwise._analysis.metrics import score
 from napari_patchwise._api import restore
 from napari_patchwise._gui.memory import KEY
-from napari_patchwise._gui.pictures import atom_sheet, model_colours
+from napari_patchwise._gui.pictures import (
+    atom_sheet,
+    commonest_on_edges,
+    edge_strength,
+    model_colours,
+)
 from napari_patchwise._gui.samples import DEMO_METHOD, noisy_camera
-from napari_patchwise._patches.bases import DIRECTIONS
 
 
 def save_figure(path: Path) -> tuple[float, float]:
@@ -21,14 +24,15 @@ def save_figure(path: Path) -> tuple[float, float]:
     result = restore(observed, record.damage, DEMO_METHOD)
     assert result.model_map is not None and result.atoms is not None
     before, after = (score(record.clean, image).psnr for image in (observed, result.image))
-    label = 1 + int(np.bincount(result.model_map.ravel())[1 : DIRECTIONS + 1].argmax())
+    label = commonest_on_edges(result.model_map, result.image)
+    hues = model_colours(len(result.atoms))[result.model_map]
     pictures = {
         f"Input: {before:.2f} dB": observed,
         f"Result: {after:.2f} dB": result.image,
-        "Model map: hue is direction": model_colours(len(result.atoms))[result.model_map],
-        "Atoms of the commonest direction": atom_sheet(result.atoms[label - 1], label),
+        "Model map: hue is direction, dark is flat": hues * edge_strength(result.image)[..., None],
+        "Atoms of the commonest model on edges": atom_sheet(result.atoms[label - 1], label),
     }
-    figure = Figure(figsize=(16, 4.4), layout="constrained")
+    figure = Figure(figsize=(16, 4.7), layout="constrained")
     for axes, (title, picture) in zip(figure.subplots(1, 4), pictures.items(), strict=True):
         axes.imshow(picture, cmap="gray", vmin=0, vmax=255, interpolation="nearest")
         axes.set_title(title)

@@ -19,6 +19,7 @@ from napari_patchwise._gui.panel import Panel
 from napari_patchwise._gui.pictures import model_name
 from napari_patchwise._gui.placement import placement, put_layer, shape_of, slice_index
 from napari_patchwise._gui.plot import Drawing, Plot
+from napari_patchwise._gui.views import ATOMS
 from napari_patchwise._gui.widgets import Form, LayerPicker, Message, button
 from napari_patchwise._methods.explanations import (
     ClusterExplanation,
@@ -132,6 +133,9 @@ class InspectPanel(Panel):
         self.hint.say(f"Row {pixel[0]}, column {pixel[1]}: {text}")
         self.plot.put(drawing)
         self.highlight.show(layer, found, pixel)
+        atoms = self._record and self._record.layers.get(ATOMS)
+        if isinstance(found, ClusterExplanation) and atoms and atoms in self.viewer.layers:
+            self.viewer.dims.set_point(-atoms.ndim, found.ranking[0][0] - 1)
 
     def _find_residual(self) -> None:
         record, layer = self._record, self.result.value

@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 from matplotlib.colors import hsv_to_rgb
 from PIL import Image, ImageDraw, ImageFont
+from scipy import ndimage
 
 from napari_patchwise._methods.sme.directions import ANGLES
-from napari_patchwise._patches.bases import model_angle
+from napari_patchwise._patches.bases import DIRECTIONS, model_angle
 
 _SHEET_SIDE, _TITLE_HEIGHT, _MOST_COLUMNS = 288, 26, 8
 SHEET_SHAPE = (_TITLE_HEIGHT + _SHEET_SIDE, _SHEET_SIDE, 3)
@@ -33,6 +34,18 @@ def model_colours(count: int) -> np.ndarray:
     """RGB for the labels from 0, which is black, to `count`."""
     colours = [direction_colour(model_angle(label)) for label in range(1, count + 1)]
     return np.array([(0, 0, 0), *colours])
+
+
+def edge_strength(plane: np.ndarray) -> np.ndarray:
+    """From 0 on flat ground, where the choice of a model means nothing, to 1 on clear edges."""
+    slope = ndimage.gaussian_gradient_magnitude(np.nan_to_num(plane), 2)
+    return np.minimum(slope / (np.quantile(slope, 0.9) or 1), 1)
+
+
+def commonest_on_edges(model_map: np.ndarray, plane: np.ndarray) -> int:
+    """The label of the direction whose atoms are most worth a first look."""
+    votes = np.bincount(model_map.ravel(), edge_strength(plane).ravel() ** 2, DIRECTIONS + 1)
+    return 1 + int(votes[1 : DIRECTIONS + 1].argmax())
 
 
 def atom_sheet(atoms: np.ndarray, label: int) -> np.ndarray:

@@ -2,12 +2,11 @@
 
 from typing import Any
 
-import numpy as np
 from napari.components import ViewerModel
 from napari.layers import Image, Layer
 
 from napari_patchwise._gui.memory import KEY, ROLE, Restored, restored
-from napari_patchwise._gui.pictures import SHEET_SHAPE
+from napari_patchwise._gui.pictures import SHEET_SHAPE, commonest_on_edges
 from napari_patchwise._gui.placement import (
     look_of,
     placement,
@@ -87,15 +86,23 @@ def _keywords(source: Image, record: Restored, view: View) -> dict[str, Any]:
 def _set_sliders(
     viewer: ViewerModel, record: Restored, views: list[View], point: tuple[float, ...], is_new: bool
 ) -> None:
-    """Stay on the user's slice, and go to the last iteration and the commonest model."""
+    """Stay on the user's slice, and go to the last iteration and a telling model."""
     ndim = len(point)
     viewer.dims.set_point(range(-ndim, 0), point)
     sliders = max((view.sliders for view in views), key=len)
     if record.history:
         viewer.dims.set_point(-ndim - 1, len(record.history) - 1)
     if "model" in sliders and is_new and record.result.model_map is not None:
-        sample = record.result.model_map[..., ::4, ::4]
-        viewer.dims.set_point(-ndim - len(sliders), np.bincount(sample.ravel()).argmax() - 1)
+        viewer.dims.set_point(-ndim - len(sliders), _first_model(record) - 1)
     labels = list(viewer.dims.axis_labels)
     labels[len(labels) - ndim - len(sliders) : len(labels) - ndim] = sliders
     viewer.dims.axis_labels = tuple(labels)
+
+
+def _first_model(record: Restored) -> int:
+    """Judged on a coarse sample of the first plane, since this is on the GUI thread."""
+    layout, result = record.job.layout, record.result
+    assert result.model_map is not None
+    first, step = (0,) * len(layout.stack), 1 + max(result.model_map.shape[-2:]) // 512
+    plane = layout.to_planes(result.image)[first][0]
+    return commonest_on_edges(result.model_map[first][::step, ::step], plane[::step, ::step])
