@@ -132,7 +132,10 @@ def put_layer(
     if multiscale or not same_axes or getattr(old, "rgb", False) != keywords.get("rgb", False):
         viewer.layers.remove(old)
         return put_layer(viewer, None, kind, data, **keywords | {"name": old.name})
-    old.data = data
+    if old.data is data:  # changed in place, which spares napari from measuring every layer
+        old.refresh(extent=False)
+    else:
+        old.data = data
     for name, value in keywords.items():
         if name in ("name", "opacity", "visible", "rgb", "multiscale"):
             continue

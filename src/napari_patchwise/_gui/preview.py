@@ -214,11 +214,15 @@ class Preview:
         pixels, step = (frame.before, 1) if self._shows_before else (frame.after, 1 / frame.factor)
         keywords = placement(source, frame.origin, step, frame.sampling) | look_of(source)
         earlier, active = self.layer, self._viewer.layers.selection.active
+        pixels = np.array(pixels, np.float32)[(None,) * (source.ndim - 2)]
+        if earlier is not None and earlier.data.shape == pixels.shape:
+            earlier.data[...] = pixels
+            pixels = earlier.data
         self.layer = put_layer(
             self._viewer,
             earlier,
             "image",
-            pixels[(None,) * (source.ndim - 2)],
+            pixels,
             name="Preview",
             metadata={KEY: "preview"},
             **keywords,
