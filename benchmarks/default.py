@@ -47,11 +47,14 @@ def colour(folder):
     import bm3d
 
     table("Image, sigma 25", "bm3d_rgb", "balanced")
+    scores = []
     for path in sorted((folder / "data" / "colour").iterdir()):
         clean = read_image(folder, f"colour/{path.name}")
         noisy = pw.Degradation(noise=25).apply(clean, seed=0, channel_axis=-1)
         results = bm3d.bm3d_rgb(noisy, 25), pw.denoise(noisy, noise=25, channel_axis=-1)
-        row(path.stem, *(psnr(clean, result) for result in results))
+        scores.append([psnr(clean, result) for result in results])
+        row(path.stem, *scores[-1])
+    row("Mean", *np.mean(scores, axis=0))
 
 
 def kernels(folder):

@@ -59,7 +59,12 @@ def best_richardson_lucy(clean: np.ndarray, observed: np.ndarray, psf: np.ndarra
 
 @dataclass(frozen=True)
 class Cell:
-    """One figure of a paper's table: a row of published.csv."""
+    """One figure of a paper's table: a row of published.csv.
+
+    `psf` is `gaussian:SD:SIZE`, `box:SIZE` or empty, and `observed` the fraction of pixels kept.
+    `border` pixels are cropped before scoring. `metric` is `psnr` or `isnr`, and `basis` is
+    `printed` or says how `value` was derived.
+    """
 
     method: str
     group: str
