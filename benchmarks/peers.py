@@ -29,9 +29,12 @@ def ours(damage, *methods):
     }
 
 
-def fsr(observed, quality):
+def fsr(observed):
+    """Its other mode takes minutes for each image."""
     filled = np.empty(observed.shape, np.uint8)
-    cv2.xphoto.inpaint(observed.astype(np.uint8), (~MASK).astype(np.uint8), filled, quality)
+    cv2.xphoto.inpaint(
+        observed.astype(np.uint8), (~MASK).astype(np.uint8), filled, cv2.xphoto.INPAINT_FSR_FAST
+    )
     return filled
 
 
@@ -46,11 +49,7 @@ def contests(folder):
     yield "Denoise", SET12, damage, ours(damage, *PAPERS) | peers
 
     damage = pw.Degradation(mask=MASK, noise=0)
-    peers = {
-        "Biharmonic": partial(restoration.inpaint_biharmonic, mask=MASK),
-        "FSR fast": partial(fsr, quality=cv2.xphoto.INPAINT_FSR_FAST),
-        "FSR best": partial(fsr, quality=cv2.xphoto.INPAINT_FSR_BEST),
-    }
+    peers = {"Biharmonic": partial(restoration.inpaint_biharmonic, mask=MASK), "FSR fast": fsr}
     yield "Inpaint", small, damage, ours(damage, "ple", "ssms", "linc") | peers
 
     damage = pw.Degradation(PSF, "periodic", noise=2)
@@ -82,7 +81,10 @@ def plot(results, path):
             look = {"textcoords": "offset points", "ha": "center", "size": 8, "color": colour}
             axes.annotate(name, (seconds, quality), offset, **look)
         axes.set(title=title, xscale="log", xlabel="seconds an image", ylabel="PSNR (dB)")
-        axes.margins(0.15)
+        axes.set_xticks([0.1, 0.3, 1, 3, 10], ["0.1", "0.3", "1", "3", "10"])
+        axes.minorticks_off()
+        axes.set_xlim(0.04, 15)
+        axes.margins(y=0.12)
     figure.savefig(path, dpi=100)
 
 
