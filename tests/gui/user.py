@@ -6,7 +6,7 @@ from qtpy.QtCore import QPoint, Qt
 from qtpy.QtWidgets import QAbstractSpinBox, QApplication, QCheckBox, QFileDialog
 
 PLUGIN = "napari-patchwise"
-PATIENCE_MS = 20_000  # a first run compiles
+PATIENCE_MS = 120_000  # a first run compiles
 
 
 def names(viewer):

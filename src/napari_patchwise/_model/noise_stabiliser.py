@@ -13,7 +13,7 @@ from scipy import special
 
 from napari_patchwise._model.noise import NoiseModel
 
-# Above this many photons the bias no longer changes: it is a quarter of the gain.
+# Above this many photons the bias is steady at a quarter of the gain.
 _MANY_PHOTONS = 60
 # Standard deviations below saturation at which the mean of a clipped Gaussian is tabulated.
 _HEADROOM = np.linspace(5, 0, 101)
