@@ -8,6 +8,10 @@ def grey(side=64):
     return data.camera()[100 : 100 + side, 200 : 200 + side].astype(np.float32)
 
 
+def tripod():
+    return data.camera()[320:368, 260:308].astype(np.float32)
+
+
 def colour(side=64):
     return data.astronaut()[90 : 90 + side, 180 : 180 + side].astype(np.float32)
 

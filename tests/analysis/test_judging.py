@@ -4,11 +4,13 @@ import numpy as np
 import pytest
 
 import napari_patchwise as pw
+from napari_patchwise._analysis.baselines import run_baseline
 from napari_patchwise._analysis.residual import residual_of
 from napari_patchwise._analysis.tuning import tune_strength
 from napari_patchwise._api import prepare
 from napari_patchwise._methods.contract import finish
-from tests.scenes import grey, psnr
+from tests.cases import damaged
+from tests.scenes import grey, psnr, tripod
 
 CLEAN = grey(128)
 NOISY = pw.Degradation(noise=20).apply(CLEAN)
@@ -35,3 +37,10 @@ def test_the_residual_tells_too_weak_from_too_strong(strength, verdict):
     residual = residual_of(job, result)
     assert verdict in residual.verdict
     np.testing.assert_allclose(residual.values[0], NOISY - result, atol=1e-3)
+
+
+@pytest.mark.parametrize("task", ["denoise", "deblur"])
+def test_the_baseline_is_a_fair_one(task):
+    clean, damage, observed = damaged(task, tripod())
+    baseline = finish(run_baseline(prepare(observed, damage, "auto", None, {})))
+    assert psnr(clean, baseline) > psnr(clean, observed) + 1

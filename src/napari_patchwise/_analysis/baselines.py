@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 from scipy import fft
+from scipy.signal.windows import tukey
 from skimage.restoration import inpaint_biharmonic
 
 from napari_patchwise._analysis.noise_probe import draw_noise
@@ -85,9 +86,11 @@ def _best_linear_filter(job: Job, colours: np.ndarray) -> Work:
     reach = 0 if boundary == "periodic" else 24 if psf is None else 3 * max(psf.shape)
     margins = (reach, reach), (reach, reach)
     padded = pad_plane(colours, margins, boundary)
-    shape = padded.shape[1:]
-    spectrum = fft.rfft2(padded)
-    probe = fft.rfft2(pad_plane(draw_noise(job.noise, colours), margins, boundary))
+    shape, mean = padded.shape[1:], colours.mean(axis=(1, 2), keepdims=True)
+    # The margin fades out: a jump where it wraps round would pass for detail worth keeping.
+    fade = np.outer(*(tukey(size, 2 * reach / size) for size in shape))
+    spectrum = fft.rfft2(mean + fade * (padded - mean))
+    probe = fft.rfft2(fade * pad_plane(draw_noise(job.noise, colours), margins, boundary))
     power, noise_power = (np.sum(np.abs(values) ** 2, axis=0) for values in (spectrum, probe))
 
     blur = 1.0 if psf is None else transfer_function(psf, shape)

@@ -34,10 +34,10 @@ class SscGsmSettings(Settings):
 
 
 def _search(problem: Problem) -> Search:
-    if problem.task != "denoise":
-        return Search(side=6, size=44, stride=5, window=32)
     if len(problem.observed) > 1:  # the grey sizes would leave too few patches for their pixels
-        return Search(5, 64, 4, 48)
+        return Search(side=5, size=64, stride=4, window=48)
+    if problem.task != "denoise":
+        return Search(6, 44, 5, 32)
     if problem.sigma > 35:
         return Search(9, 80, 5, 48) if problem.sigma > 70 else Search(7, 64, 5, 48)
     return Search(6 if problem.sigma > 8 else 5, 44, 4, 48)
