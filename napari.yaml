@@ -5,16 +5,16 @@ contributions:
   commands:
     - id: napari-patchwise.restore
       title: Restore (denoise, inpaint, deblur, zoom)
-      python_name: napari_patchwise._gui.restore:RestorePanel
+      python_name: napari_patchwise._gui.panels.restore:RestorePanel
     - id: napari-patchwise.degrade
       title: Degrade (add noise, holes, blur, subsampling)
-      python_name: napari_patchwise._gui.degrade:DegradePanel
+      python_name: napari_patchwise._gui.panels.degrade:DegradePanel
     - id: napari-patchwise.inspect
       title: Inspect (why a pixel came out so)
-      python_name: napari_patchwise._gui.inspect:InspectPanel
+      python_name: napari_patchwise._gui.panels.inspect:InspectPanel
     - id: napari-patchwise.compare
       title: Compare (methods, sweeps, tuning)
-      python_name: napari_patchwise._gui.compare:ComparePanel
+      python_name: napari_patchwise._gui.panels.compare:ComparePanel
     - id: napari-patchwise.noisy_camera
       title: Noisy camera
       python_name: napari_patchwise._gui.samples:noisy_camera

@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 
 import napari_patchwise as pw
-from napari_patchwise._gui.memory import restored
+from napari_patchwise._gui.layers.memory import restored
 from tests.cases import damaged
 from tests.gui.user import PLUGIN, names
 from tests.scenes import colour, grey, psnr

@@ -7,13 +7,13 @@ from matplotlib.figure import Figure
 
 from napari_patchwise._analysis.metrics import score
 from napari_patchwise._api import restore
-from napari_patchwise._gui.memory import KEY
-from napari_patchwise._gui.pictures import (
+from napari_patchwise._gui.charts.directions import (
     atom_sheet,
     commonest_on_edges,
     edge_strength,
     model_colours,
 )
+from napari_patchwise._gui.layers.memory import KEY
 from napari_patchwise._gui.samples import DEMO_METHOD, noisy_camera
 
 

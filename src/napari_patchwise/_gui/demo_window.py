@@ -2,8 +2,8 @@
 
 from napari import Viewer, run
 
-from napari_patchwise._gui.panel import PLUGIN
-from napari_patchwise._gui.restore import RestorePanel
+from napari_patchwise._gui.panels.base import PLUGIN
+from napari_patchwise._gui.panels.restore import RestorePanel
 from napari_patchwise._gui.samples import DEMO_METHOD
 
 

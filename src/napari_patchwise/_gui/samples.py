@@ -6,7 +6,7 @@ import numpy as np
 from scipy import ndimage
 from skimage import data, draw
 
-from napari_patchwise._gui.memory import KEY, ROLE, Degraded
+from napari_patchwise._gui.layers.memory import KEY, ROLE, Degraded
 from napari_patchwise._model.degradation import Degradation
 from napari_patchwise._model.noise import NoiseModel
 from napari_patchwise._model.psf import motion_psf

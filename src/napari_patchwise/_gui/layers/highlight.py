@@ -6,10 +6,10 @@ import numpy as np
 from napari.components import ViewerModel
 from napari.layers import Image, Layer
 
-from napari_patchwise._gui.charts import ACCENT, MARK
-from napari_patchwise._gui.memory import KEY
-from napari_patchwise._gui.pictures import model_colours
-from napari_patchwise._gui.placement import (
+from napari_patchwise._gui.charts.directions import model_colours
+from napari_patchwise._gui.charts.explanations import ACCENT, MARK
+from napari_patchwise._gui.layers.memory import KEY
+from napari_patchwise._gui.layers.placement import (
     on_every_plane,
     placement,
     put_layer,

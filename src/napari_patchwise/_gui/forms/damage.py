@@ -9,11 +9,11 @@ from napari.components import ViewerModel
 from napari.layers import Image, Labels
 from psygnal import Signal
 
-from napari_patchwise._gui.memory import restored
-from napari_patchwise._gui.noise_form import ESTIMATE, NONE, NoiseForm
-from napari_patchwise._gui.placement import pixels_of, placement, raise_layers, shape_of
-from napari_patchwise._gui.psf_form import PsfForm, PsfMaker
-from napari_patchwise._gui.widgets import Form, LayerPicker, button, column, row
+from napari_patchwise._gui.forms.noise import ESTIMATE, NONE, NoiseForm
+from napari_patchwise._gui.forms.psf import PsfForm, PsfMaker
+from napari_patchwise._gui.forms.rows import Form, LayerPicker, button, column, row
+from napari_patchwise._gui.layers.memory import restored
+from napari_patchwise._gui.layers.placement import pixels_of, placement, raise_layers, shape_of
 from napari_patchwise._model.checks import MAX_FACTOR
 from napari_patchwise._model.degradation import BOUNDARIES, SAMPLINGS, TASKS, Degradation, task_of
 

@@ -9,14 +9,14 @@ import dask.array as da
 import numpy as np
 from napari.utils.colormaps import DirectLabelColormap
 
-from napari_patchwise._gui.memory import Restored
-from napari_patchwise._gui.pictures import (
+from napari_patchwise._gui.charts.directions import (
     SHEET_SHAPE,
     atom_sheet,
     mixing_summary,
     model_colours,
     model_name,
 )
+from napari_patchwise._gui.layers.memory import Restored
 from napari_patchwise._model.restoration import Restoration
 from napari_patchwise._patches.bases import DIRECTIONS
 

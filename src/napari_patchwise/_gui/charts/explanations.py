@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, NullFormatter
 from scipy import stats
 
-from napari_patchwise._gui.pictures import direction_colour, model_colours
+from napari_patchwise._gui.charts.directions import direction_colour, model_colours
 from napari_patchwise._methods.explanations import (
     ClusterExplanation,
     GroupExplanation,

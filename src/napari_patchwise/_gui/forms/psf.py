@@ -10,10 +10,10 @@ from magicgui.widgets import ComboBox, Widget
 from napari.components import ViewerModel
 from napari.layers import Image
 
-from napari_patchwise._gui.fields import Number, NumberSlider
-from napari_patchwise._gui.memory import ROLE, is_picture
-from napari_patchwise._gui.placement import pixels_of
-from napari_patchwise._gui.widgets import Form, LayerPicker
+from napari_patchwise._gui.forms.fields import Number, NumberSlider
+from napari_patchwise._gui.forms.rows import Form, LayerPicker
+from napari_patchwise._gui.layers.memory import ROLE, is_picture
+from napari_patchwise._gui.layers.placement import pixels_of
 from napari_patchwise._model.optics import bead_psf, microscope_psf
 from napari_patchwise._model.psf import as_psf, box_psf, gaussian_psf, motion_psf
 

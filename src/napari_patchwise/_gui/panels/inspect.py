@@ -12,15 +12,20 @@ from napari.layers import Image, Layer
 from napari_patchwise._analysis.convergence import Curves, convergence_of
 from napari_patchwise._analysis.inspection import explain_pixel
 from napari_patchwise._analysis.residual import Residual, residual_of
-from napari_patchwise._gui.charts import draw_cluster, draw_curves, draw_group, draw_mixing
-from napari_patchwise._gui.highlight import Highlight
-from napari_patchwise._gui.memory import KEY, ROLE, Restored, restored
-from napari_patchwise._gui.panel import Panel
-from napari_patchwise._gui.pictures import model_name
-from napari_patchwise._gui.placement import placement, put_layer, shape_of, slice_index
-from napari_patchwise._gui.plot import Drawing, Plot
-from napari_patchwise._gui.views import ATOMS
-from napari_patchwise._gui.widgets import Form, LayerPicker, Message, button
+from napari_patchwise._gui.charts.directions import model_name
+from napari_patchwise._gui.charts.explanations import (
+    draw_cluster,
+    draw_curves,
+    draw_group,
+    draw_mixing,
+)
+from napari_patchwise._gui.charts.plot import Drawing, Plot
+from napari_patchwise._gui.forms.rows import Form, LayerPicker, Message, button
+from napari_patchwise._gui.layers.highlight import Highlight
+from napari_patchwise._gui.layers.maps import ATOMS
+from napari_patchwise._gui.layers.memory import KEY, ROLE, Restored, restored
+from napari_patchwise._gui.layers.placement import placement, put_layer, shape_of, slice_index
+from napari_patchwise._gui.panels.base import Panel
 from napari_patchwise._methods.explanations import (
     ClusterExplanation,
     Explanation,

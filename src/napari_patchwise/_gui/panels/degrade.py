@@ -13,13 +13,14 @@ from napari.layers import Image, Labels, Layer
 
 from napari_patchwise._files.batch import Work
 from napari_patchwise._files.one_file import Options, degrade_file
-from napari_patchwise._gui.damage_form import boundary_field, sampling_field
-from napari_patchwise._gui.fields import NumberSlider
-from napari_patchwise._gui.folder_form import FolderForm
-from napari_patchwise._gui.memory import KEY, ROLE, Degraded, degraded, is_picture, restored
-from napari_patchwise._gui.noise_form import WHITE, NoiseForm
-from napari_patchwise._gui.panel import NO_IMAGE, Panel
-from napari_patchwise._gui.placement import (
+from napari_patchwise._gui.forms.damage import boundary_field, sampling_field
+from napari_patchwise._gui.forms.fields import NumberSlider
+from napari_patchwise._gui.forms.folder import FolderForm
+from napari_patchwise._gui.forms.noise import WHITE, NoiseForm
+from napari_patchwise._gui.forms.psf import NONE, PsfForm, PsfMaker
+from napari_patchwise._gui.forms.rows import Fold, Form, LayerPicker, Message, button, column
+from napari_patchwise._gui.layers.memory import KEY, ROLE, Degraded, degraded, is_picture, restored
+from napari_patchwise._gui.layers.placement import (
     channel_axis_of,
     look_of,
     on_every_plane,
@@ -30,8 +31,7 @@ from napari_patchwise._gui.placement import (
     raise_layers,
     remove_layer,
 )
-from napari_patchwise._gui.psf_form import NONE, PsfForm, PsfMaker
-from napari_patchwise._gui.widgets import Fold, Form, LayerPicker, Message, button, column
+from napari_patchwise._gui.panels.base import NO_IMAGE, Panel
 from napari_patchwise._model.checks import MAX_FACTOR, check_number
 from napari_patchwise._model.degradation import Degradation
 from napari_patchwise._model.layout import Layout

@@ -12,9 +12,9 @@ from psygnal import SignalInstance
 from qtpy.QtCore import QSize, Qt, QTimer
 from qtpy.QtWidgets import QFrame, QScrollArea
 
-from napari_patchwise._gui.canvas import guard_removals
-from napari_patchwise._gui.widgets import Form, Message, button, column, row
-from napari_patchwise._gui.worker import Work, Worker, message_of
+from napari_patchwise._gui.forms.rows import Form, Message, button, column, row
+from napari_patchwise._gui.layers.canvas import guard_removals
+from napari_patchwise._gui.work.worker import Work, Worker, message_of
 from napari_patchwise._patches.compiling import NOTICE, is_compiling
 
 PLUGIN = "napari-patchwise"

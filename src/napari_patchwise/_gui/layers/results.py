@@ -5,9 +5,10 @@ from typing import Any
 from napari.components import ViewerModel
 from napari.layers import Image, Layer
 
-from napari_patchwise._gui.memory import KEY, ROLE, Restored, restored
-from napari_patchwise._gui.pictures import SHEET_SHAPE, commonest_on_edges
-from napari_patchwise._gui.placement import (
+from napari_patchwise._gui.charts.directions import SHEET_SHAPE, commonest_on_edges
+from napari_patchwise._gui.layers.maps import ATOMS, View
+from napari_patchwise._gui.layers.memory import KEY, ROLE, Restored, restored
+from napari_patchwise._gui.layers.placement import (
     look_of,
     placement,
     placement_beside,
@@ -15,7 +16,6 @@ from napari_patchwise._gui.placement import (
     raise_layers,
     remove_layer,
 )
-from napari_patchwise._gui.views import ATOMS, View
 from napari_patchwise._model.degradation import task_of
 
 _DONE = {"denoise": "denoised", "inpaint": "inpainted", "deblur": "deblurred", "zoom": "zoomed"}

@@ -4,8 +4,8 @@ from dataclasses import asdict
 
 from magicgui.widgets import ComboBox
 
-from napari_patchwise._gui.fields import Number
-from napari_patchwise._gui.widgets import Form, Message
+from napari_patchwise._gui.forms.fields import Number
+from napari_patchwise._gui.forms.rows import Form, Message
 from napari_patchwise._model.noise import MAX_CORRELATION, NoiseModel, as_noise_model
 
 ESTIMATE, NONE, WHITE, DETECTOR = "Estimate it", "None", "White", "Detector model"

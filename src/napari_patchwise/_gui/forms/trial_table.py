@@ -9,9 +9,9 @@ from napari.layers import Image, Layer
 from qtpy.QtWidgets import QAbstractItemView, QHeaderView, QTableWidget, QTableWidgetItem
 
 from napari_patchwise._analysis.trials import Trial
-from napari_patchwise._gui.memory import KEY
-from napari_patchwise._gui.placement import look_of, put_layer, raise_layers
-from napari_patchwise._gui.widgets import Form
+from napari_patchwise._gui.forms.rows import Form
+from napari_patchwise._gui.layers.memory import KEY
+from napari_patchwise._gui.layers.placement import look_of, put_layer, raise_layers
 
 SLIDER = "compared"
 _ROW_HEIGHT = 22

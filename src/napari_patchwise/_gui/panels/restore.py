@@ -13,27 +13,11 @@ from psygnal import Signal
 
 from napari_patchwise._files.batch import Work
 from napari_patchwise._files.one_file import Options, restore_file
-from napari_patchwise._gui import running
-from napari_patchwise._gui.damage_form import DamageForm
-from napari_patchwise._gui.folder_form import FolderForm, WorkMaker
-from napari_patchwise._gui.memory import KEY, degraded, is_picture
-from napari_patchwise._gui.noise_form import NONE
-from napari_patchwise._gui.panel import NO_IMAGE, Panel
-from napari_patchwise._gui.placement import (
-    channel_axis_of,
-    look_of,
-    pixels_of,
-    placement,
-    put_layer,
-    remove_layer,
-    slice_index,
-)
-from napari_patchwise._gui.preview import Preview
-from napari_patchwise._gui.recipe_form import RecipeForm
-from napari_patchwise._gui.request import Box, Request
-from napari_patchwise._gui.results import show_result
-from napari_patchwise._gui.settings_form import SettingsForm
-from napari_patchwise._gui.widgets import (
+from napari_patchwise._gui.forms.damage import DamageForm
+from napari_patchwise._gui.forms.folder import FolderForm, WorkMaker
+from napari_patchwise._gui.forms.noise import NONE
+from napari_patchwise._gui.forms.recipe import RecipeForm
+from napari_patchwise._gui.forms.rows import (
     Fold,
     FolderField,
     Form,
@@ -42,6 +26,22 @@ from napari_patchwise._gui.widgets import (
     button,
     column,
 )
+from napari_patchwise._gui.forms.settings import SettingsForm
+from napari_patchwise._gui.layers.memory import KEY, degraded, is_picture
+from napari_patchwise._gui.layers.placement import (
+    channel_axis_of,
+    look_of,
+    pixels_of,
+    placement,
+    put_layer,
+    remove_layer,
+    slice_index,
+)
+from napari_patchwise._gui.layers.results import show_result
+from napari_patchwise._gui.panels.base import NO_IMAGE, Panel
+from napari_patchwise._gui.work import running
+from napari_patchwise._gui.work.preview import Preview
+from napari_patchwise._gui.work.request import Box, Request
 from napari_patchwise._methods.contract import Method
 from napari_patchwise._methods.registry import AUTO, METHODS, find_method, methods_for
 from napari_patchwise._methods.settings import describe

@@ -13,8 +13,9 @@ from napari.layers import Image, Shapes
 from psygnal import Signal
 from qtpy.QtCore import QTimer
 
-from napari_patchwise._gui.memory import KEY
-from napari_patchwise._gui.placement import (
+from napari_patchwise._gui.forms.rows import button, row
+from napari_patchwise._gui.layers.memory import KEY
+from napari_patchwise._gui.layers.placement import (
     look_of,
     on_every_plane,
     placement,
@@ -23,9 +24,8 @@ from napari_patchwise._gui.placement import (
     remove_layer,
     shape_of,
 )
-from napari_patchwise._gui.request import Box, Request
-from napari_patchwise._gui.widgets import button, row
-from napari_patchwise._gui.worker import Worker, message_of
+from napari_patchwise._gui.work.request import Box, Request
+from napari_patchwise._gui.work.worker import Worker, message_of
 from napari_patchwise._model.noise import NoiseModel
 from napari_patchwise._pipeline.tiles import restore_window
 

@@ -7,10 +7,10 @@ from pathlib import Path
 from qtpy.QtWidgets import QApplication
 
 from napari_patchwise._files.recipes import as_command, as_python, load_recipe, needs_file
-from napari_patchwise._gui.dialogs import ask_what_to_open, ask_where_to_save
-from napari_patchwise._gui.panel import Panel
-from napari_patchwise._gui.request import Request
-from napari_patchwise._gui.widgets import Form, button, row
+from napari_patchwise._gui.forms.dialogs import ask_what_to_open, ask_where_to_save
+from napari_patchwise._gui.forms.rows import Form, button, row
+from napari_patchwise._gui.panels.base import Panel
+from napari_patchwise._gui.work.request import Request
 from napari_patchwise._model.recipe import Recipe
 
 

@@ -14,9 +14,9 @@ import numpy as np
 
 from napari_patchwise._analysis.baselines import bicubic
 from napari_patchwise._analysis.metrics import score
-from napari_patchwise._gui.memory import Restored
-from napari_patchwise._gui.request import Request
-from napari_patchwise._gui.views import View, views_of
+from napari_patchwise._gui.layers.maps import View, views_of
+from napari_patchwise._gui.layers.memory import Restored
+from napari_patchwise._gui.work.request import Request
 from napari_patchwise._model.noise import NoiseModel
 from napari_patchwise._model.restoration import Restoration
 from napari_patchwise._pipeline.job import DIAGNOSTICS, Job, Update

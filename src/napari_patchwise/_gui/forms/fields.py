@@ -5,7 +5,7 @@ from typing import Any
 
 from magicgui.widgets import LineEdit, Slider
 
-from napari_patchwise._gui.widgets import Form
+from napari_patchwise._gui.forms.rows import Form
 
 _SLIDER_STEPS = 200
 

@@ -7,8 +7,8 @@ from typing import Any
 from magicgui.widgets import ComboBox, SpinBox, Widget
 from psygnal import Signal
 
-from napari_patchwise._gui.fields import Number, NumberSlider
-from napari_patchwise._gui.widgets import Form
+from napari_patchwise._gui.forms.fields import Number, NumberSlider
+from napari_patchwise._gui.forms.rows import Form
 from napari_patchwise._methods.contract import Method
 from napari_patchwise._methods.settings import Setting, describe
 

@@ -14,8 +14,8 @@ from qtpy.QtCore import QTimer, Signal
 from qtpy.QtGui import QImage, QPixmap
 from qtpy.QtWidgets import QLabel, QSizePolicy
 
-from napari_patchwise._gui.widgets import Form
-from napari_patchwise._gui.worker import Worker
+from napari_patchwise._gui.forms.rows import Form
+from napari_patchwise._gui.work.worker import Worker
 
 _DPI = 96
 _NARROWEST, _WIDEST = 260, 560

@@ -10,16 +10,16 @@ from napari.components import ViewerModel
 from napari_patchwise._analysis.baselines import BASELINES
 from napari_patchwise._analysis.trials import Candidate, Trial, run_trials, save_csv
 from napari_patchwise._analysis.tuning import Tuning, tune_strength
-from napari_patchwise._gui.charts import draw_curves
-from napari_patchwise._gui.dialogs import ask_where_to_save
-from napari_patchwise._gui.panel import NO_IMAGE, PANELS_CHANGED, PLUGIN, Panel
-from napari_patchwise._gui.placement import placement
-from napari_patchwise._gui.plot import Drawing, Plot
-from napari_patchwise._gui.request import Box, Request
-from napari_patchwise._gui.restore import RestorePanel
-from napari_patchwise._gui.sweep_form import SweepForm
-from napari_patchwise._gui.trial_table import SLIDER, TrialTable
-from napari_patchwise._gui.widgets import Fold, Form, Message, button, column, row
+from napari_patchwise._gui.charts.explanations import draw_curves
+from napari_patchwise._gui.charts.plot import Drawing, Plot
+from napari_patchwise._gui.forms.dialogs import ask_where_to_save
+from napari_patchwise._gui.forms.rows import Fold, Form, Message, button, column, row
+from napari_patchwise._gui.forms.sweep import SweepForm
+from napari_patchwise._gui.forms.trial_table import SLIDER, TrialTable
+from napari_patchwise._gui.layers.placement import placement
+from napari_patchwise._gui.panels.base import NO_IMAGE, PANELS_CHANGED, PLUGIN, Panel
+from napari_patchwise._gui.panels.restore import RestorePanel
+from napari_patchwise._gui.work.request import Box, Request
 from napari_patchwise._methods.registry import METHODS, find_method
 from napari_patchwise._methods.settings import Setting, describe
 from napari_patchwise._model.degradation import task_of

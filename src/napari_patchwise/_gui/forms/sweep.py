@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 from magicgui.widgets import ComboBox, SpinBox
 
-from napari_patchwise._gui.fields import Number
-from napari_patchwise._gui.widgets import Form
+from napari_patchwise._gui.forms.fields import Number
+from napari_patchwise._gui.forms.rows import Form
 from napari_patchwise._methods.settings import Setting
 
 _MOST_STEPS = 30

@@ -1,0 +1,1 @@
+"""Figures, and the colours that they share with the maps."""

@@ -1,0 +1,1 @@
+"""Groups of fields, from which the panels are built."""

@@ -1,0 +1,1 @@
+"""What the panels put in the viewer: results, maps and overlays, and where they lie."""

@@ -1,0 +1,1 @@
+"""One module a panel, and what they all share."""
