@@ -77,7 +77,7 @@ def test_the_residual_and_the_convergence(user, model):
     np.testing.assert_allclose(model.layers["x residual"].data, residual, atol=1e-3)
 
     user.unfold(restore.advanced)
-    user.click(restore.keep_iterations)
+    user.click(restore.output.keep_iterations)
     user.press(restore, restore.run_button)
     user.press(panel, panel.convergence_button)
     user.until(lambda: panel.plot.pixels is not None)

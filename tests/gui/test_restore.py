@@ -78,7 +78,7 @@ def test_a_rerun_updates_its_layers_unless_asked_to_keep_them(user, model, panel
     assert panel.image.native.findText("mine") >= 0
     assert not np.array_equal(result.data, first)
     user.unfold(panel.advanced)
-    user.click(panel.keep_earlier)
+    user.click(panel.output.keep_earlier)
     user.press(panel, panel.run_button)
     assert len(model.layers) == 2 * len(before) - 1
 
@@ -157,8 +157,8 @@ def test_a_multiscale_layer_is_restored_at_full_resolution_into_zarr(user, model
     model.add_image(levels, name="x", multiscale=True)
     panel = user.open(model, "Restore")
     user.unfold(panel.advanced)
-    user.click(panel.to_zarr)
-    user.type(panel.zarr_folder.line_edit, tmp_path)
+    user.click(panel.output.to_zarr)
+    user.type(panel.output.zarr_folder.line_edit, tmp_path)
     user.press(panel, panel.run_button)
     assert [path.name for path in tmp_path.iterdir()] == ["x restored 1.zarr"]
     assert psnr(grey(), model.layers["x denoised"].data) > psnr(grey(), NOISY) + 3
@@ -174,7 +174,7 @@ def test_a_sample_fills_in_its_damage(user, model):
 def test_iterations_can_be_kept(user, model, panel):
     user.choose(panel.method, "PLE")
     user.unfold(panel.advanced)
-    user.click(panel.keep_iterations)
+    user.click(panel.output.keep_iterations)
     user.press(panel, panel.run_button)
     image = model.layers["x denoised"]
     assert image.data.shape == model.layers["x model map"].data.shape == (5, 64, 64)

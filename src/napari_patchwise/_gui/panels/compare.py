@@ -100,7 +100,7 @@ class ComparePanel(Panel):
         for name, tick in self.ticks.items():
             tick.enabled = task in METHODS[name].tasks
         in_use = restore.settings.fields.keys() - {"neighbours"}
-        self.sweep.offer([s for s in describe(restore.chosen_method.settings) if s.name in in_use])
+        self.sweep.offer([s for s in describe(restore.how.chosen.settings) if s.name in in_use])
         self.sweep_button.enabled = self.sweep.setting.value is not None
         self.tune_button.enabled = task == "denoise" and "strength" in in_use
 

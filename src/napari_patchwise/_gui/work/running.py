@@ -43,15 +43,16 @@ class Finished:
 
 
 @dataclass(frozen=True)
-class Storage:
-    """Where a result goes that is too large for memory or, with `always`, any result."""
+class Keeping:
+    """What a run keeps. A result too large for memory goes to `zarr_folder` in any case."""
 
-    folder: Path
-    always: bool
+    iterations: bool
+    zarr_folder: Path
+    always_zarr: bool
 
 
 def run(
-    request: Request, keep_iterations: bool, storage: Storage
+    request: Request, keeping: Keeping
 ) -> Generator[float | NoiseModel | Draft | Finished, None, None]:
     started, reference = time.perf_counter(), request.reference
     if request.index and not request.all_slices:
@@ -62,8 +63,8 @@ def run(
         job, origin = request.job(), (0,) * request.source.ndim
         updates = job.steps()
     yield job.noise
-    if storage.always or _is_large(job):
-        yield from _into_zarr(job, origin, storage.folder, request.source.name)
+    if keeping.always_zarr or _is_large(job):
+        yield from _into_zarr(job, origin, keeping.zarr_folder, request.source.name)
         return
 
     history: list[Restoration] = []
@@ -72,7 +73,7 @@ def run(
         yield float(update.fraction)
         if update.result is None:
             continue
-        if not keep_iterations or (history and _is_repeat(history[-1], update.result)):
+        if not keeping.iterations or (history and _is_repeat(history[-1], update.result)):
             history = history[:-1]
         history.append(update.result)
         if time.perf_counter() - drafted > _SECONDS_BETWEEN_DRAFTS:
@@ -81,7 +82,7 @@ def run(
 
     result = history[-1]
     report = f"Done in {time.perf_counter() - started:.1f} s."
-    record = Restored(job, result, origin, reference, tuple(history) if keep_iterations else ())
+    record = Restored(job, result, origin, reference, tuple(history) if keeping.iterations else ())
     if reference is not None:
         report += "\n" + _scores_of(job, result.image, reference)
     yield Finished(record, views_of(record), report)

@@ -1,0 +1,31 @@
+"""The layer that shows a run's result so far."""
+
+from napari.components import ViewerModel
+from napari.layers import Image, Layer
+
+from napari_patchwise._gui.layers.memory import KEY
+from napari_patchwise._gui.layers.placement import look_of, placement, put_layer, remove_layer
+from napari_patchwise._gui.work.running import Draft
+
+
+class DraftLayer:
+    def __init__(self, viewer: ViewerModel) -> None:
+        self._viewer = viewer
+        self._layer: Layer | None = None
+
+    def show(self, source: Image, draft: Draft) -> None:
+        damage = draft.job.damage
+        self._layer = put_layer(
+            self._viewer,
+            self._layer,
+            "image",
+            draft.image,
+            name=f"{source.name} (restoring)",
+            metadata={KEY: "draft"},
+            **placement(source, draft.origin, 1 / damage.factor, damage.sampling),
+            **look_of(source),
+        )
+
+    def drop(self) -> None:
+        layer, self._layer = self._layer, None
+        remove_layer(self._viewer, layer)
