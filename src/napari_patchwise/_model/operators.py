@@ -1,5 +1,9 @@
-"""The linear parts of a degradation, each with its adjoint. All act on the last two axes."""
+"""The linear parts of a degradation, each with its adjoint.
 
+All act on the last axes of an array: as many as the kernel has, or as there are factors.
+"""
+
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -7,26 +11,37 @@ from scipy import fft, ndimage
 
 PAD_MODES = {"unknown": "symmetric", "reflect": "symmetric", "periodic": "wrap"}
 
-Margins = tuple[tuple[int, int], tuple[int, int]]
+Margins = tuple[tuple[int, int], ...]
+Factor = int | tuple[int, ...]
+"""One for every spatial axis, or one for each."""
+
+
+def each_axis(factor: Factor, ndim: int = 2) -> tuple[int, ...]:
+    return factor if isinstance(factor, tuple) else (factor,) * ndim
+
+
+def enlarged(shape: tuple[int, ...], factor: Factor) -> tuple[int, ...]:
+    """A spatial shape times the factor."""
+    factors = each_axis(factor, len(shape))
+    return tuple(size * step for size, step in zip(shape, factors, strict=True))
 
 
 def margins_of(kernel: np.ndarray) -> Margins:
     """How far a convolution centred at `size // 2` reads before and after a pixel."""
-    rows, columns = kernel.shape
-    return ((rows - 1) // 2, rows // 2), ((columns - 1) // 2, columns // 2)
+    return tuple(((size - 1) // 2, size // 2) for size in kernel.shape)
 
 
 def pad_plane(array: np.ndarray, margins: Margins, boundary: str = "reflect") -> np.ndarray:
-    widths = ((0, 0),) * (array.ndim - 2) + margins
+    widths = ((0, 0),) * (array.ndim - len(margins)) + margins
     return np.pad(array, widths, mode=PAD_MODES[boundary])  # type: ignore[call-overload]
 
 
 def transfer_function(kernel: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
-    """The `rfft2` of periodic convolution with `kernel` on a plane of `shape`."""
+    """The `rfftn` of periodic convolution with `kernel` on a grid of `shape`."""
     embedded = np.zeros(shape, kernel.dtype)
-    rows, columns = ((np.arange(n) - n // 2) % m for n, m in zip(kernel.shape, shape, strict=True))
-    np.add.at(embedded, np.ix_(rows, columns), kernel)
-    return fft.rfft2(embedded)
+    places = ((np.arange(n) - n // 2) % m for n, m in zip(kernel.shape, shape, strict=True))
+    np.add.at(embedded, np.ix_(*places), kernel)
+    return fft.rfftn(embedded)
 
 
 @dataclass(frozen=True)
@@ -35,60 +50,73 @@ class Blur:
     boundary: str
 
     def forward(self, image: np.ndarray) -> np.ndarray:
-        (top, _), (left, _) = margins = margins_of(self.kernel)
+        margins = margins_of(self.kernel)
         padded = pad_plane(image, margins, self.boundary)
         blurred = _convolve_periodic(padded, self.kernel, adjoint=False)
-        return blurred[..., top : top + image.shape[-2], left : left + image.shape[-1]]
+        return blurred[..., *(slice(before, -after or None) for before, after in margins)]
 
     def adjoint(self, image: np.ndarray) -> np.ndarray:
         margins = margins_of(self.kernel)
-        padded = np.pad(image, ((0, 0),) * (image.ndim - 2) + margins)
+        stack, space = image.shape[: -len(margins)], image.shape[-len(margins) :]
+        padded = np.pad(image, ((0, 0),) * len(stack) + margins)
         spread = _convolve_periodic(padded, self.kernel, adjoint=True)
-        rows, columns = image.shape[-2:]
-        sources = pad_plane(
-            np.arange(rows * columns).reshape(rows, columns), margins, self.boundary
-        )
-        folded = np.zeros((*image.shape[:-2], rows * columns), spread.dtype)
+        sources = pad_plane(np.arange(math.prod(space)).reshape(space), margins, self.boundary)
+        folded = np.zeros((*stack, math.prod(space)), spread.dtype)
         np.add.at(folded, (..., sources), spread)  # type: ignore[arg-type]
         return folded.reshape(image.shape)
 
 
 @dataclass(frozen=True)
 class Subsample:
-    """Point sampling keeps `[::f, ::f]`; area sampling averages whole f x f blocks."""
+    """Point sampling keeps every `factor`-th pixel; area sampling averages whole blocks.
 
-    factor: int
+    A lone factor is for the last two axes.
+    """
+
+    factor: Factor
     sampling: str
 
     def forward(self, image: np.ndarray) -> np.ndarray:
-        step = self.factor
         if self.sampling == "point":
-            return image[..., ::step, ::step]
-        rows, columns = image.shape[-2] // step, image.shape[-1] // step
-        blocks = image[..., : rows * step, : columns * step]
-        return blocks.reshape(*image.shape[:-2], rows, step, columns, step).mean(axis=(-3, -1))
+            return image[self._samples]
+        steps = each_axis(self.factor)
+        stack, space = image.shape[: -len(steps)], image.shape[-len(steps) :]
+        split = [(size // step, step) for size, step in zip(space, steps, strict=True)]
+        blocks = image[..., *(slice(count * step) for count, step in split)]
+        within = tuple(range(1 - 2 * len(steps), 0, 2))
+        return blocks.reshape(*stack, *np.ravel(split)).mean(axis=within)
 
     def adjoint(self, image: np.ndarray) -> np.ndarray:
-        step = self.factor
+        steps = each_axis(self.factor)
         if self.sampling == "area":
-            return image.repeat(step, axis=-2).repeat(step, axis=-1) / step**2
-        rows, columns = image.shape[-2:]
-        spread = np.zeros((*image.shape[:-2], rows * step, columns * step), image.dtype)
-        spread[..., ::step, ::step] = image
+            for axis, step in enumerate(steps, -len(steps)):
+                image = image.repeat(step, axis)
+            return image / math.prod(steps)
+        spread = np.zeros(self._fine_shape(image), image.dtype)
+        spread[self._samples] = image
         return spread
 
     def interpolate(self, image: np.ndarray, order: int = 3) -> np.ndarray:
         """Float samples on the fine grid, by splines."""
-        if self.factor == 1:
+        scales = 1 / np.array(each_axis(self.factor))
+        if (scales == 1).all():
             return image
-        shift = 0 if self.sampling == "point" else (1 / self.factor - 1) / 2
-        scale, shape = np.eye(2) / self.factor, tuple(n * self.factor for n in image.shape[-2:])
-        fine = np.empty((*image.shape[:-2], *shape), image.dtype)
-        for index in np.ndindex(image.shape[:-2]):
+        shifts = 0 if self.sampling == "point" else (scales - 1) / 2
+        fine = np.empty(self._fine_shape(image), image.dtype)
+        for index in np.ndindex(image.shape[: -len(scales)]):
+            out = fine[index]
             ndimage.affine_transform(
-                image[index], scale, shift, shape, fine[index], order, "reflect"
+                image[index], np.diag(scales), shifts, out.shape, out, order, "reflect"
             )
         return fine
+
+    @property
+    def _samples(self) -> tuple:
+        return ..., *(slice(None, None, step) for step in each_axis(self.factor))
+
+    def _fine_shape(self, image: np.ndarray) -> tuple[int, ...]:
+        ndim = len(each_axis(self.factor))
+        return *image.shape[:-ndim], *enlarged(image.shape[-ndim:], self.factor)
 
 
 @dataclass(frozen=True)
@@ -102,6 +130,6 @@ class Mask:
 
 
 def _convolve_periodic(image: np.ndarray, kernel: np.ndarray, adjoint: bool) -> np.ndarray:
-    shape = image.shape[-2:]
+    shape = image.shape[-kernel.ndim :]
     transfer = transfer_function(kernel.astype(image.dtype), shape)
-    return fft.irfft2(fft.rfft2(image) * (transfer.conj() if adjoint else transfer), shape)
+    return fft.irfftn(fft.rfftn(image, shape) * (transfer.conj() if adjoint else transfer), shape)

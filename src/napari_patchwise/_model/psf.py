@@ -1,6 +1,7 @@
 """Point spread functions. The centre of each is at index `size // 2`, and its sum is 1."""
 
 import math
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -66,12 +67,12 @@ def is_off_centre(psf: np.ndarray) -> bool:
     excess = np.maximum(psf - np.median(psf), 0)
     if not excess.any():
         return False
-    mass = (np.indices(psf.shape) * excess).sum(axis=(1, 2)) / excess.sum()
+    mass = np.indices(psf.shape).reshape(psf.ndim, -1) @ excess.ravel() / excess.sum()
     return bool(((abs(peak - centre) > allowed) & (abs(mass - centre) > allowed)).any())
 
 
 def reach_of(kernel: np.ndarray) -> int:
     """The radius of the least square about the centre that holds nearly all of a kernel."""
-    rows, columns = (abs(np.arange(size) - size // 2) for size in kernel.shape)
-    rings = np.bincount(np.maximum.outer(rows, columns).ravel(), abs(kernel).ravel())
+    radii = reduce(np.maximum.outer, (abs(np.arange(size) - size // 2) for size in kernel.shape))
+    rings = np.bincount(radii.ravel(), abs(kernel).ravel())
     return int(np.argmax(rings.cumsum() >= (1 - _NEGLIGIBLE_TAIL) * rings.sum()))

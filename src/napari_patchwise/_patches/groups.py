@@ -1,10 +1,12 @@
 """Passes over groups of similar patches: find them, gather each, and aggregate the estimates.
 
-A group is a matrix from `new_matrix`, with one patch a row in the order (channel, row, column).
+A group is a matrix from `new_matrix`, with one patch a row in the order
+(channel, plane, row, column).
 """
 
 from collections.abc import Callable, Generator
 from dataclasses import dataclass
+from itertools import product
 
 import numpy as np
 
@@ -13,22 +15,39 @@ from napari_patchwise._patches.matching import match, new_sheet
 from napari_patchwise._patches.simd import LANES, fma, load, splat, store
 from napari_patchwise._patches.threads import in_order
 
-# References in one piece of work, down and across. Fixed, so that sums do not depend on threads.
-_BATCH = (12, 24)
+# References in one piece of work, along each axis. Fixed, so that sums do not depend on threads.
+_PLANE_BATCH, _VOLUME_BATCH = (1, 12, 24), (4, 8, 8)
 
-Canvas = tuple[np.ndarray, np.ndarray, np.ndarray, int, int, int, int, int]
+Canvas = tuple[np.ndarray, np.ndarray, np.ndarray, int, int, int, int, int, int, np.ndarray]
 """Where `deposit` adds patches: a window of the sheet that belongs to one piece of work."""
 
 
 @dataclass(frozen=True)
 class Search:
     """Groups of `size` patches of `side` px (at most 16), one around every `stride`-th position,
-    each drawn from `window` x `window` positions. Multiples of 16 suit the window best."""
+    each drawn from `window` x `window` positions. Multiples of 16 suit the window best.
+
+    In a volume of `planes` planes, the `depth` fields say the same along the first axis.
+    """
 
     side: int
     size: int
     stride: int
     window: int = 32
+    depth: int = 1
+    depth_stride: int = 1
+    depth_window: int = 1
+    planes: int = 1
+
+    @property
+    def patch(self) -> tuple[int, ...]:
+        """The shape of a patch."""
+        return (self.depth, self.side, self.side)[self.planes == 1 :]
+
+    @property
+    def pixels(self) -> int:
+        """In one channel of a patch."""
+        return self.depth * self.side**2
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,37 +63,37 @@ def find_groups(
 ) -> Generator[float, None, Groups]:
     """Match on the sheet `guide`, yielding progress.
 
-    With `wanted`, (rows, columns), only references that touch a True pixel get a group.
+    With `wanted`, in the shape of a frame, only references that touch a True pixel get a group.
     `phase` moves the grid of references, so that successive passes need not share it.
     """
-    rows, columns = (_grid(size, search, phase) for size in guide.shape[2:])
-    positions = (rows[:, None] * guide.shape[3] + columns).astype(np.int32)
+    shape, patch = _extents(guide, search)
+    strides = search.depth_stride, search.stride, search.stride
+    grids = [_grid(*along, phase) for along in zip(shape, patch, strides, strict=True)]
+    positions = np.ravel_multi_index(np.ix_(*grids), shape).astype(np.int32)
     if wanted is not None:
-        touched = np.any([wanted[rows + down] for down in range(search.side)], axis=0)
-        touched = np.any([touched[:, columns + across] for across in range(search.side)], axis=0)
+        touched = wanted.reshape(shape)
+        for axis, (grid, side) in enumerate(zip(grids, patch, strict=True)):
+            touched = np.any([touched.take(grid + step, axis) for step in range(side)], axis=0)
         positions[~touched] = -1
-    blocks = [
-        positions[down : down + _BATCH[0], across : across + _BATCH[1]]
-        for down in range(0, len(rows), _BATCH[0])
-        for across in range(0, len(columns), _BATCH[1])
+    batch = _PLANE_BATCH if search.planes == 1 else _VOLUME_BATCH
+    cuts = [
+        [slice(start, start + step) for start in range(0, count, step)]
+        for count, step in zip(positions.shape, batch, strict=True)
     ]
+    blocks = [positions[where] for where in product(*cuts)]
     references = [chosen for block in blocks if (chosen := block[block >= 0]).size]
     batches = []
-    for members in in_order(
-        lambda chosen: match(guide, chosen, search.side, search.size, search.window), references
-    ):
+    for members in in_order(lambda chosen: _match(guide, chosen, search), references):
         batches.append(members)
         yield len(batches) / len(references)
     return Groups(search, batches)
 
 
-def group_at(guide: np.ndarray, search: Search, row: int, column: int) -> np.ndarray:
-    """The positions in the group of the patch centred on a pixel."""
-    rows, columns = guide.shape[2:]
-    top = np.clip(row - search.side // 2, 0, rows - search.side)
-    left = np.clip(column - search.side // 2, 0, columns - search.side)
-    reference = np.array([top * columns + left], np.int32)
-    return match(guide, reference, search.side, search.size, search.window)[0]
+def group_at(guide: np.ndarray, search: Search, *pixel: int) -> np.ndarray:
+    """The positions in the group of the patch centred on a pixel of the first frame."""
+    shape, patch = np.array(_extents(guide, search))
+    corner = np.clip((0, *pixel)[-3:] - patch // 2, 0, shape - patch)
+    return _match(guide, np.array([np.ravel_multi_index(corner, shape)], np.int32), search)[0]
 
 
 def filter_groups(
@@ -83,40 +102,50 @@ def filter_groups(
     """Run `work(batch, canvas)` on all cores, yielding progress; it calls `deposit`.
 
     Returns the sheet of weighted means, equal to the sheet `fallback` where nothing landed, and
-    for plane 0 the map of the deposited marks, averaged with the same weights.
+    for the first frame the map of the deposited marks, averaged with the same weights.
     """
-    channels, planes, rows, columns = fallback.shape
-    side = groups.search.side
+    channels, all_planes, rows, columns = fallback.shape
+    side, depth, planes = groups.search.side, groups.search.depth, groups.search.planes
+    frames = all_planes // planes
+    frame_of, plane_of = np.divmod(np.arange(all_planes), planes)
     inside = (np.arange(LANES) < side).astype(np.float32)
 
-    def paint(batch: np.ndarray) -> Canvas:
-        top, left, bottom, right = _bounds(batch, rows, columns)
-        window = (planes, bottom + side - top, right + side - left)
+    def paint(batch: np.ndarray) -> tuple[tuple[slice, ...], np.ndarray, np.ndarray]:
+        front, top, left, back, bottom, right = _bounds(batch, plane_of, rows, columns)
+        layers = back + depth - front
+        window = (frames * layers, bottom + side - top, right + side - left)
         sums, corners = new_sheet((channels, *window)), new_sheet((2, *window))
-        canvas = (sums, corners, inside, side, top, left, rows, columns)
-        work(batch, canvas)
-        return canvas
+        layer_of = frame_of * layers + plane_of - front
+        work(batch, (sums, corners, inside, side, top, left, rows, columns, depth, layer_of))
+        where = slice(front, back + depth), slice(top, bottom + side), slice(left, right + side)
+        return where, sums, corners
 
-    sums, corners = new_sheet(fallback.shape), new_sheet((2, planes, rows, columns))
-    for done, canvas in enumerate(in_order(paint, groups.batches), 1):
-        top, left = canvas[4:6]
-        for whole, piece in ((sums, canvas[0]), (corners, canvas[1])):
-            whole[:, :, top : top + piece.shape[2], left : left + piece.shape[3]] += piece
+    sums, corners = new_sheet(fallback.shape), new_sheet((2, all_planes, rows, columns))
+    for done, (where, *pieces) in enumerate(in_order(paint, groups.batches), 1):
+        for whole, piece in zip((sums, corners), pieces, strict=True):
+            window = whole.reshape(-1, frames, planes, rows, columns)[..., *where]
+            window += piece.reshape(window.shape)
         yield done / len(groups.batches)
-    return sums, _normalise(sums, corners, fallback, side)
+    for plane in range(all_planes - 1, 0, -1) if depth > 1 else ():
+        corners[:, plane] += corners[:, max(plane - depth + 1, 0) : plane].sum(axis=1)
+    marks = _normalise(sums, corners, fallback, side, planes)
+    return sums, marks[0] if planes == 1 else marks
 
 
 @kernel
-def gather(group: np.ndarray, sheet: np.ndarray, members: np.ndarray, side: int) -> None:
+def gather(
+    group: np.ndarray, sheet: np.ndarray, members: np.ndarray, side: int, depth: int = 1
+) -> None:
     """Copy patches into the rows of `group`. Each store overruns, and the next one mends that."""
     channels, planes, rows, columns = sheet.shape
     for member in range(len(members)):
         at = member * group.shape[1]
         for channel in range(channels):
-            corner = members[member] + channel * planes * rows * columns
-            for down in range(side):
-                store(group, at, load(sheet, corner + down * columns))
-                at += side
+            for plane in range(channel * planes, channel * planes + depth):
+                corner = members[member] + plane * rows * columns
+                for down in range(side):
+                    store(group, at, load(sheet, corner + down * columns))
+                    at += side
         store(group, at, splat(0.0))
 
 
@@ -147,47 +176,60 @@ def deposit(
     canvas: Canvas, group: np.ndarray, members: np.ndarray, weights: np.ndarray, marks: np.ndarray
 ) -> None:
     """Add each patch with its weight. A mark is any number about a patch that should be mapped."""
-    sums, corners, inside, side, top, left, rows, columns = canvas
-    channels, planes, height, width = sums.shape
+    sums, corners, inside, side, top, left, rows, columns, depth, layer_of = canvas
+    channels, layers, height, width = sums.shape
     for member in range(len(members)):
         line, column = divmod(np.uint32(members[member]), np.uint32(columns))
         plane, row = divmod(np.uint32(line), np.uint32(rows))
-        down, across = np.int64(row) - top, np.int64(column) - left
-        corners[0, plane, down, across] += weights[member]
-        corners[1, plane, down, across] += weights[member] * marks[member]
+        front, down, across = layer_of[plane], np.int64(row) - top, np.int64(column) - left
+        corners[0, front, down, across] += weights[member]
+        corners[1, front, down, across] += weights[member] * marks[member]
         weight = load(inside, 0) * splat(weights[member])
         source = member * group.shape[1]
         for channel in range(channels):
-            at = ((channel * planes + np.int64(plane)) * height + down) * width + across
-            for _ in range(side):
-                store(sums, at, fma(load(group, source), weight, load(sums, at)))
-                source += side
-                at += width
+            for layer in range(front, front + depth):
+                at = ((channel * layers + layer) * height + down) * width + across
+                for _ in range(side):
+                    store(sums, at, fma(load(group, source), weight, load(sums, at)))
+                    source += side
+                    at += width
 
 
-def _grid(size: int, search: Search, phase: int) -> np.ndarray:
-    last = size - search.side
-    return np.unique([0, *range(phase % search.stride, last, search.stride), last])
+def _extents(sheet: np.ndarray, search: Search) -> tuple[tuple[int, ...], tuple[int, ...]]:
+    """The (planes, rows, columns) of a frame and of a patch."""
+    return (search.planes, *sheet.shape[2:]), (search.depth, search.side, search.side)
+
+
+def _match(guide: np.ndarray, references: np.ndarray, search: Search) -> np.ndarray:
+    patch, window = (search.depth, search.side), (search.depth_window, search.window)
+    return match(guide, references, search.size, patch, window, search.planes)
+
+
+def _grid(size: int, side: int, stride: int, phase: int) -> np.ndarray:
+    last = size - side
+    return np.unique([0, *range(phase % stride, last, stride), last])
 
 
 @kernel
-def _bounds(batch: np.ndarray, rows: int, columns: int) -> tuple[int, int, int, int]:
-    top, left, bottom, right = rows, columns, 0, 0
+def _bounds(batch: np.ndarray, plane_of: np.ndarray, rows: int, columns: int) -> tuple[int, ...]:
+    """The least and then the greatest plane, row and column of the positions, in their frames."""
+    front, top, left, back, bottom, right = len(plane_of), rows, columns, 0, 0, 0
     for position in batch.flat:
         line, column = divmod(np.uint32(position), np.uint32(columns))
-        row = int(np.int64(np.uint32(line) % np.uint32(rows)))
-        top, bottom = min(top, row), max(bottom, row)
+        plane, row = divmod(np.uint32(line), np.uint32(rows))
+        front, back = min(front, plane_of[plane]), max(back, plane_of[plane])
+        top, bottom = min(top, int(np.int64(row))), max(bottom, int(np.int64(row)))
         left, right = min(left, int(np.int64(column))), max(right, int(np.int64(column)))
-    return top, left, bottom, right
+    return front, top, left, back, bottom, right
 
 
 @kernel
 def _normalise(
-    sums: np.ndarray, corners: np.ndarray, fallback: np.ndarray, side: int
+    sums: np.ndarray, corners: np.ndarray, fallback: np.ndarray, side: int, marked_planes: int
 ) -> np.ndarray:
-    """Weights were noted only at the patches' corners; spread them here, once."""
+    """In each plane, weights were noted only at the patches' corners; spread them here, once."""
     channels, planes, rows, columns = sums.shape
-    marks = np.zeros((rows, columns), np.float32)
+    marks = np.zeros((marked_planes, rows, columns), np.float32)
     above = np.zeros((2, side + columns + LANES), np.float32)
     spread = np.zeros((2, columns + LANES), np.float32)
     for plane in range(planes):
@@ -211,7 +253,7 @@ def _normalise(
                     mean = sums[channel, plane, row, j] / spread[0, j]
                     untouched = fallback[channel, plane, row, j]
                     sums[channel, plane, row, j] = mean if spread[0, j] > 0 else untouched
-            if plane == 0:
+            if plane < marked_planes:
                 for j in range(columns):
-                    marks[row, j] = spread[1, j] / spread[0, j] if spread[0, j] > 0 else 0
+                    marks[plane, row, j] = spread[1, j] / spread[0, j] if spread[0, j] > 0 else 0
     return marks

@@ -38,8 +38,8 @@ def filter_batch(
     With `has_pilot`, C comes from the sheet `pilot`. `colouring` is empty for white noise, and
     otherwise holds the matrices that whiten a patch and that undo it.
     """
-    side, size = canvas[3], batch.shape[1]
-    pixels = source.shape[0] * side * side
+    side, depth, size = canvas[3], canvas[8], batch.shape[1]
+    pixels = source.shape[0] * depth * side * side
     order = min(size, pixels)  # few patches are cheaper in their Gram form
     patches, result = new_matrix(size, pixels), new_matrix(size, pixels)
     guide = new_matrix(size, pixels) if has_pilot else patches
@@ -54,9 +54,9 @@ def filter_batch(
 
     for group in range(len(batch)):
         members = batch[group]
-        _load(patches, mean, source, members, side, colouring, result)
+        _load(patches, mean, source, members, side, depth, colouring, result)
         if has_pilot:
-            _load(guide, guide_mean, pilot, members, side, colouring, result)
+            _load(guide, guide_mean, pilot, members, side, depth, colouring, result)
         if size < pixels:
             transpose(columns, guide)
             multiply(gain, guide, columns)
@@ -99,12 +99,13 @@ def _load(
     sheet: np.ndarray,
     members: np.ndarray,
     side: int,
+    depth: int,
     colouring: np.ndarray,
     scratch: np.ndarray,
 ) -> None:
     """Gather, centre and whiten."""
     raw = scratch if len(colouring) else group
-    gather(raw, sheet, members, side)
+    gather(raw, sheet, members, side, depth)
     subtract_mean(raw, mean)
     if len(colouring):
         multiply(group, raw, colouring[0])

@@ -22,7 +22,7 @@ def filter_pass(
     correlation: np.ndarray | None = None,
 ) -> Generator[float, None, tuple[np.ndarray, np.ndarray]]:
     """The filtered sheet, and the map of atoms in use. With a `pilot`, it is a Wiener filter."""
-    colouring = _colouring(correlation, groups.search.side, len(source))
+    colouring = _colouring(correlation, groups.search.patch, len(source))
     has_pilot = pilot is not None
     arguments = (
         source,
@@ -45,15 +45,17 @@ def between(start: np.ndarray, end: np.ndarray, fraction: float) -> np.ndarray:
     return sheet
 
 
-def _colouring(correlation: np.ndarray | None, side: int, channels: int) -> np.ndarray:
+def _colouring(correlation: np.ndarray | None, patch: tuple[int, ...], channels: int) -> np.ndarray:
     """The inverse square root of the noise's covariance over a patch, and the square root."""
     if correlation is None:
         return _WHITE
-    padded = np.pad(correlation, side)
-    offsets = np.indices((side, side)).reshape(2, -1)
-    rows, columns = offsets[:, :, None] - offsets[:, None, :] + len(padded) // 2
-    powers, axes = np.linalg.eigh(padded[rows, columns])
-    pixels = channels * side**2
+    if correlation.ndim < len(patch):  # each plane has noise of its own
+        correlation = correlation[None]
+    padded = np.pad(correlation, max(patch))
+    offsets = np.indices(patch).reshape(len(patch), -1)
+    lags = offsets[:, :, None] - offsets[:, None, :] + np.reshape(padded.shape, (-1, 1, 1)) // 2
+    powers, axes = np.linalg.eigh(padded[*lags])
+    pixels = channels * len(powers)
     roots = np.stack([new_matrix(pixels, pixels)] * 2)
     for root, exponent in zip(roots, (-0.5, 0.5), strict=True):
         scaled = axes * np.maximum(powers, _LEAST_POWER) ** exponent
