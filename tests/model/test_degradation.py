@@ -9,17 +9,23 @@ from napari_patchwise._model.degradation import BOUNDARIES, SAMPLINGS
 from napari_patchwise._model.operators import Blur, Mask, Subsample
 from tests.scenes import colour, grey
 
-SHAPE = (2, 12, 24)
+SHAPE = (2, 6, 12, 24)
 seeds = st.integers(0, 2**16)
-kernels = st.builds(
-    lambda seed, *shape: np.random.default_rng(seed).random(shape),
-    seeds,
-    st.integers(1, 9),
-    st.integers(1, 9),
-)
+
+
+def random_kernels(*most):
+    sides = (st.integers(1, side) for side in most)
+    return st.builds(lambda seed, *shape: np.random.default_rng(seed).random(shape), seeds, *sides)
+
+
+kernels = random_kernels(9, 9)
+factors = st.integers(1, 4) | st.tuples(*[st.integers(1, 3)] * 3)
 OPERATORS = {
-    **{name: st.builds(Blur, kernels, st.just(name)) for name in BOUNDARIES},
-    **{name: st.builds(Subsample, st.integers(1, 4), st.just(name)) for name in SAMPLINGS},
+    **{
+        name: st.builds(Blur, kernels | random_kernels(7, 4, 5), st.just(name))
+        for name in BOUNDARIES
+    },
+    **{name: st.builds(Subsample, factors, st.just(name)) for name in SAMPLINGS},
     "mask": st.builds(lambda seed: Mask(pw.random_mask(SHAPE, 0.5, seed=seed)), seeds),
 }
 

@@ -12,7 +12,7 @@ from napari_patchwise._patches.groups import (
     gather,
     group_at,
 )
-from napari_patchwise._patches.matching import as_sheet
+from napari_patchwise._patches.matching import as_sheet, first_frame
 from napari_patchwise._patches.matrices import new_matrix
 
 
@@ -60,6 +60,44 @@ def test_unchanged_patches_aggregate_to_the_image(channels, planes, side, phase)
     )
     np.testing.assert_allclose(result[:, 0], sheet[:, 0], rtol=1e-4)
     np.testing.assert_allclose(marks, 7, rtol=1e-4)
+
+
+def volume_search(depth, side, planes):
+    return Search(side, 20, 3, 16, depth, max(depth - 1, 1), depth_window=16, planes=planes)
+
+
+@given(st.integers(1, 2), st.integers(1, 2), st.integers(1, 5), st.integers(0, 6))
+def test_a_group_in_a_volume_holds_the_nearest_patches_of_all_frames(
+    channels, frames, depth, plane
+):
+    volumes = np.random.default_rng(0).uniform(0, 255, (frames, channels, 7, 14, 17))
+    members = group_at(as_sheet(*volumes), volume_search(depth, 3, 7), plane, 5, 16)
+    where = np.unravel_index(members, (frames, 7, 14, 17))
+    patches = sliding_window_view(np.moveaxis(volumes, 1, -1), (depth, 3, 3), axis=(1, 2, 3))
+    distances = ((patches - patches[where][0]) ** 2).sum(axis=(4, 5, 6, 7))
+    assert where[0][0] == 0 and where[1][0] <= plane < where[1][0] + depth
+    np.testing.assert_allclose(
+        np.sort(distances[where]), np.sort(distances, axis=None)[:20], rtol=1e-4
+    )
+
+
+@given(st.integers(1, 2), st.integers(1, 2), st.integers(1, 5), st.integers(0, 2))
+def test_unchanged_patches_aggregate_to_the_volume(channels, frames, depth, phase):
+    volumes = np.random.default_rng(0).uniform(1, 255, (frames, channels, 19, 14, 31))
+    sheet = as_sheet(*volumes)
+
+    def work(batch, canvas):
+        group = new_matrix(20, channels * depth * 16)
+        weights, marks = np.linspace(1, 2, 20, dtype=np.float32), np.full(20, 7, np.float32)
+        for members in batch:
+            gather(group, sheet, members, 4, depth)
+            deposit(canvas, group, members, weights, marks)
+
+    groups = finish(find_groups(sheet, volume_search(depth, 4, 19), phase=phase))
+    result, marks = finish(filter_groups(groups, work, as_sheet(*0 * volumes)))
+    np.testing.assert_allclose(first_frame(result, volumes.shape[1:]), volumes[0], rtol=1e-4)
+    np.testing.assert_allclose(result[result != 0], sheet[result != 0], rtol=1e-4)
+    np.testing.assert_allclose(marks, np.full((19, 14, 31), 7), rtol=1e-4)
 
 
 def test_only_wanted_places_get_groups():

@@ -1,5 +1,6 @@
 """What a method is given, and what it hands back."""
 
+import math
 from collections.abc import Callable, Generator, Iterator
 from dataclasses import dataclass
 from typing import Any, TypeVar
@@ -10,6 +11,7 @@ from scipy import signal
 from napari_patchwise._methods.explanations import Explanation
 from napari_patchwise._methods.settings import Settings
 from napari_patchwise._model.degradation import Degradation
+from napari_patchwise._model.operators import each_axis, enlarged
 
 SMALLEST_SIDE = 32
 """The pipeline pads smaller planes to this size, so that a patch always fits."""
@@ -19,12 +21,12 @@ Result = TypeVar("Result")
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """One plane to restore, in working units: the signal spans about 0 to 255.
+    """One plane or volume to restore, in working units: the signal spans about 0 to 255.
 
     Attributes
     ----------
     observed
-        (channels, rows, columns), float32 and finite. Missing pixels hold a smooth first guess.
+        (channels, *space), float32 and finite. Missing pixels hold a smooth first guess.
     known
         False where a pixel is missing, in the shape of `observed`; None if none is.
     sigma
@@ -33,7 +35,11 @@ class Problem:
         The noise's autocorrelation, an odd square with 1 in the middle; None for white noise.
         It is given only to a method that declares `whitens`.
     neighbours
-        (planes, channels, rows, columns): nearby planes of a stack, if the method asked for any.
+        (frames, channels, *space): nearby frames of a stack, if the method asked for any.
+    factor
+        A whole number. Only a method that restores volumes may get a tuple, with one for each axis.
+    spacing
+        The voxel's length along each axis, in any one unit; None for cubes.
     """
 
     observed: np.ndarray
@@ -41,33 +47,38 @@ class Problem:
     known: np.ndarray | None = None
     psf: np.ndarray | None = None
     boundary: str = "unknown"
-    factor: int = 1
+    factor: Any = 1
     sampling: str = "point"
     correlation: np.ndarray | None = None
     neighbours: np.ndarray | None = None
+    spacing: tuple[float, ...] | None = None
+
+    @property
+    def factors(self) -> tuple[int, ...]:
+        """One for each spatial axis."""
+        return each_axis(self.factor, self.observed.ndim - 1)
 
     @property
     def task(self) -> str:
-        if self.factor > 1:
+        if max(self.factors) > 1:
             return "zoom"
         if self.psf is not None:
             return "deblur"
         return "denoise" if self.known is None else "inpaint"
 
     @property
-    def shape(self) -> tuple[int, int, int]:
+    def shape(self) -> tuple[int, ...]:
         """The shape of the result."""
-        channels, rows, columns = self.observed.shape
-        return channels, rows * self.factor, columns * self.factor
+        return len(self.observed), *enlarged(self.observed.shape[1:], self.factor)
 
     @property
     def kernel(self) -> np.ndarray | None:
         """All the blur, area sampling included: observed = convolve(clean, kernel)[::f, ::f]."""
-        if self.factor == 1 or self.sampling == "point":
+        if self.task != "zoom" or self.sampling == "point":
             return self.psf
-        block = np.zeros((2 * self.factor - 1,) * 2)
-        block[: self.factor, : self.factor] = self.factor**-2
-        return block if self.psf is None else signal.convolve2d(self.psf, block)
+        block = np.full(self.factors, 1 / math.prod(self.factors))
+        block = np.pad(block, [(0, factor - 1) for factor in self.factors])
+        return block if self.psf is None else signal.convolve(self.psf, block, method="direct")
 
 
 @dataclass(frozen=True, eq=False)

@@ -89,7 +89,9 @@ def match(
             origins[layer] = ((frame * frame_planes + deep) * rows + top) * columns + left
             for j in range(width):
                 penalties[j] = _TIE_BREAK * ((left + j - column) ** 2 + (deep - plane) ** 2)
-            _measure(distances, layer, sheet, reference, patch, origins[layer], top - row, penalties)
+            _measure(
+                distances, layer, sheet, reference, patch, origins[layer], top - row, penalties
+            )
         distances[plane - front, row - top, column - left] = np.inf
         members[group, 0] = reference
         _select(members[group], distances, origins, columns)
@@ -139,9 +141,7 @@ def _measure(
 
 
 @kernel
-def _select(
-    members: np.ndarray, distances: np.ndarray, origins: np.ndarray, columns: int
-) -> None:
+def _select(members: np.ndarray, distances: np.ndarray, origins: np.ndarray, columns: int) -> None:
     """Fill `members[1:]`. Bisecting for the cut-off has no branch to mispredict, unlike a heap."""
     wanted = len(members) - 1
     low, high = np.float32(1e-6), np.float32(1e18)
