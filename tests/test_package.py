@@ -20,6 +20,7 @@ LAYERS = [
     "_api",
     "_pipeline",
     "_methods",
+    "_measure",
     "_patches",
     "_model",
 ]

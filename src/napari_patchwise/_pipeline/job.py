@@ -10,19 +10,19 @@ from typing import Any
 
 import numpy as np
 
+from napari_patchwise._measure.intensity import IntensityRange, measure_range
+from napari_patchwise._measure.noise_estimation import estimate_noise
 from napari_patchwise._methods.contract import Estimate, Method, Steps, finish
 from napari_patchwise._methods.explanations import Explanation
 from napari_patchwise._methods.settings import Settings
 from napari_patchwise._model.degradation import Degradation, boundary_of_crop
 from napari_patchwise._model.layout import Layout, result_dtype
 from napari_patchwise._model.noise import NoiseModel, as_noise_model
-from napari_patchwise._model.noise_estimation import estimate_noise
 from napari_patchwise._model.operators import Subsample
 from napari_patchwise._model.recipe import Recipe
 from napari_patchwise._model.restoration import Restoration
 from napari_patchwise._patches.compiling import watch_compilation
 from napari_patchwise._patches.threads import single_threaded_blas
-from napari_patchwise._pipeline.intensity import IntensityRange, measure_range
 from napari_patchwise._pipeline.limits import why_too_large
 from napari_patchwise._pipeline.plane import Plane
 from napari_patchwise._pipeline.sampling import Index, channel_count, select, spread_windows

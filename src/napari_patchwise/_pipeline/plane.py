@@ -5,13 +5,13 @@ from dataclasses import replace
 
 import numpy as np
 
+from napari_patchwise._measure.intensity import IntensityRange
+from napari_patchwise._measure.spikes import find_spikes
 from napari_patchwise._methods.contract import SMALLEST_SIDE, Estimate, Method, Problem
 from napari_patchwise._model.degradation import Degradation
 from napari_patchwise._model.filling import fill_smoothly
 from napari_patchwise._model.noise import NoiseModel, autocorrelation
 from napari_patchwise._model.operators import pad_plane
-from napari_patchwise._pipeline.intensity import IntensityRange
-from napari_patchwise._pipeline.spikes import find_spikes
 from napari_patchwise._pipeline.units import choose_units
 
 _LEAST_SIGMA = 0.05

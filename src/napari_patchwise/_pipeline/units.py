@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
+from napari_patchwise._measure.intensity import IntensityRange
 from napari_patchwise._model.noise import NoiseModel
 from napari_patchwise._model.noise_stabiliser import Stabiliser
-from napari_patchwise._pipeline.intensity import IntensityRange
 
 WORKING_SPAN = 255.0
 _TYPICAL_LEVEL = 0.5

@@ -10,8 +10,8 @@ from functools import cache
 import numpy as np
 from scipy import linalg
 
+from napari_patchwise._measure.noise_blocks import DCT, FREQUENCY, SIDE, Blocks
 from napari_patchwise._model.noise import MAX_CORRELATION, autocorrelation
-from napari_patchwise._model.noise_blocks import DCT, FREQUENCY, SIDE, Blocks
 
 _CANDIDATES = np.arange(round(MAX_CORRELATION * 50) + 1) / 50
 _LEAST_CORRELATION = 0.17  # faint texture under white noise can look like a little less

@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from skimage import data
 
 import napari_patchwise as pw
-from napari_patchwise._model.noise_estimation import estimate_noise
+from napari_patchwise._measure.noise_estimation import estimate_noise
 from napari_patchwise._model.noise_stabiliser import Stabiliser
 from tests.scenes import psnr
 

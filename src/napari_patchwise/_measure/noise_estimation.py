@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from napari_patchwise._measure.noise_blocks import Blocks, measure_blocks, sample_pixels
+from napari_patchwise._measure.noise_correlation import allow_for, find_correlation
 from napari_patchwise._model.noise import NoiseModel
-from napari_patchwise._model.noise_blocks import Blocks, measure_blocks, sample_pixels
-from napari_patchwise._model.noise_correlation import allow_for, find_correlation
 
 _MOST_BINS = 16
 _EVIDENCE_A_BIN = 800  # independent coefficients

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from napari_patchwise._pipeline.intensity import IntensityRange
+from napari_patchwise._measure.intensity import IntensityRange
 
 _SPANS_OUTSIDE = 4
 _RING = np.array([(r, c) for r in (-1, 0, 1) for c in (-1, 0, 1) if r or c])
