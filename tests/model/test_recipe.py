@@ -39,7 +39,7 @@ def test_a_recipe_from_a_windows_editor_loads(tmp_path, encoding):
 @pytest.mark.parametrize(
     ("change", "reason"),
     [
-        ({"version": 2}, "format version 2.*Upgrade"),
+        ({"version": 3}, "format version 3.*Upgrade"),
         ({"format": "other"}, "not a recipe"),
         ({"settings": []}, "settings must be"),
         ({"noise": {"sigma": 1}}, "lacks the entry 'gain'"),

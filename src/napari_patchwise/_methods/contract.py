@@ -11,6 +11,7 @@ from scipy import signal
 from napari_patchwise._methods.explanations import Explanation
 from napari_patchwise._methods.settings import Settings
 from napari_patchwise._model.degradation import Degradation
+from napari_patchwise._model.findings import Finding
 from napari_patchwise._model.operators import each_axis, enlarged
 
 SMALLEST_SIDE = 32
@@ -85,7 +86,8 @@ class Problem:
 class Estimate:
     """The state after an iteration. `image` is (channels, rows, columns), in working units.
 
-    The diagnostics are those of `Restoration`, for one plane.
+    The diagnostics are those of `Restoration`, for one plane. `findings` are what only this
+    plane or its result showed.
     """
 
     image: np.ndarray
@@ -94,6 +96,7 @@ class Estimate:
     mixing_weights: np.ndarray | None = None
     gaussian_fit: np.ndarray | None = None
     atoms_in_use: np.ndarray | None = None
+    findings: tuple[Finding, ...] = ()
 
 
 Steps = Iterator[float | Estimate]

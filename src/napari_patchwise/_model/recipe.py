@@ -8,6 +8,7 @@ import re
 import zlib
 from collections.abc import Iterable
 from dataclasses import asdict, dataclass, fields
+from importlib import metadata
 from pathlib import Path
 from typing import Any
 
@@ -16,15 +17,28 @@ import numpy as np
 from napari_patchwise._model.checks import check_whole
 from napari_patchwise._model.degradation import Degradation
 from napari_patchwise._model.noise import NoiseModel, as_noise_model
+from napari_patchwise._model.recipe_migration import migrate
 from napari_patchwise._model.storage import read_text, written_whole
 
 FORMAT = "napari-patchwise recipe"
-VERSION = 1
+VERSION = 2
 MAX_MASK_PIXELS = 2**28
+PACKAGE_VERSION = metadata.version("napari-patchwise")
 
-_KEYS = ("format", "version", "method", "settings", "channel_axis", "degradation", "noise")
+_KEYS = (
+    "format",
+    "version",
+    "package_version",
+    "method",
+    "settings",
+    "channel_axis",
+    "degradation",
+    "noise",
+    "findings",
+)
 _PLAIN_DAMAGE = ("boundary", "factor", "sampling")
 _LEFT_OUT = "left out"
+_ROW = re.compile(r"\[\n\s+([-+.,\de\s]+)\]")
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +46,8 @@ class Recipe:
     """The method, its settings and the degradation, with the noise model that was used.
 
     `replay` repeats it. `needs_mask` is true if its mask was too large to be saved with it.
+    `findings` are those of the run that made it. The same bits are promised only within its
+    `package_version`, which is None for a recipe from before it was recorded.
     """
 
     method: str
@@ -39,6 +55,8 @@ class Recipe:
     degradation: Degradation
     channel_axis: int | None = None
     needs_mask: bool = False
+    findings: tuple[str, ...] = ()
+    package_version: str | None = PACKAGE_VERSION
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write it as JSON, in place of any file of that name."""
@@ -59,6 +77,7 @@ class Recipe:
         document = {
             "format": FORMAT,
             "version": VERSION,
+            "package_version": self.package_version,
             "method": self.method,
             "settings": self.settings,
             "channel_axis": self.channel_axis,
@@ -68,16 +87,15 @@ class Recipe:
                 "psf": None if damage.psf is None else damage.psf.tolist(),
                 "mask": _LEFT_OUT if self.needs_mask else _pack(damage.mask),
             },
+            "findings": self.findings,
         }
         text = json.dumps(document, indent=2, allow_nan=False)
         # One line for each row of numbers.
-        return (
-            re.sub(r"\[\s+([^\[\]]+)\]", lambda row: f"[{' '.join(row[1].split())}]", text) + "\n"
-        )
+        return _ROW.sub(lambda row: f"[{' '.join(row[1].split())}]", text) + "\n"
 
     @classmethod
     def from_json(cls, text: str) -> "Recipe":
-        document = _parse(text)
+        document = migrate(_parse(text))
         try:
             _check_keys("The recipe", document, _KEYS)
             if not isinstance(document["method"], str):
@@ -94,9 +112,22 @@ class Recipe:
                 noise=_as_noise(document["noise"]),
             )
             axis = None if axis is None else check_whole("channel_axis", axis)
+            findings, made_by = document["findings"], document["package_version"]
+            if not isinstance(findings, list) or not all(isinstance(f, str) for f in findings):
+                raise TypeError("findings must be a list of sentences.")
+            if not isinstance(made_by, str | None):
+                raise TypeError(f"package_version must be text, not {made_by!r}.")
         except (TypeError, ValueError, OverflowError) as error:
             raise ValueError(f"The recipe is damaged. {error}") from None
-        return cls(document["method"], document["settings"], damage, axis, needs_mask)
+        return cls(
+            document["method"],
+            document["settings"],
+            damage,
+            axis,
+            needs_mask,
+            findings=tuple(findings),
+            package_version=made_by,
+        )
 
 
 def _parse(text: str) -> dict[str, Any]:

@@ -33,6 +33,8 @@ class Restoration:
         LINC: how well each place fits its Gaussian, from 0 (badly) to 1.
     atoms_in_use
         SSC-GSM and lowrank: the mean number of atoms kept by the groups that cover each place.
+    findings
+        Short sentences on what was measured. One that puts the result in doubt is also a warning.
     """
 
     image: np.ndarray
@@ -43,3 +45,7 @@ class Restoration:
     mixing_weights: np.ndarray | None = None
     gaussian_fit: np.ndarray | None = None
     atoms_in_use: np.ndarray | None = None
+
+    @property
+    def findings(self) -> tuple[str, ...]:
+        return self.recipe.findings

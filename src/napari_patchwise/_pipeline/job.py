@@ -5,17 +5,18 @@ import warnings
 from collections.abc import Generator
 from contextlib import closing
 from dataclasses import asdict, dataclass, fields, replace
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any
 
 import numpy as np
 
 from napari_patchwise._measure.intensity import IntensityRange, measure_range
-from napari_patchwise._measure.noise_estimation import estimate_noise
+from napari_patchwise._measure.survey import Survey, survey
 from napari_patchwise._methods.contract import Estimate, Method, Steps, finish
 from napari_patchwise._methods.explanations import Explanation
 from napari_patchwise._methods.settings import Settings
 from napari_patchwise._model.degradation import Degradation, boundary_of_crop
+from napari_patchwise._model.findings import Finding, sentences, warn_of_doubts
 from napari_patchwise._model.layout import Layout, result_dtype
 from napari_patchwise._model.noise import NoiseModel, as_noise_model
 from napari_patchwise._model.operators import Subsample
@@ -27,7 +28,9 @@ from napari_patchwise._pipeline.limits import why_too_large
 from napari_patchwise._pipeline.plane import Plane
 from napari_patchwise._pipeline.sampling import Index, channel_count, select, spread_windows
 
-DIAGNOSTICS = tuple(field.name for field in fields(Estimate) if field.name != "image")
+DIAGNOSTICS = tuple(
+    field.name for field in fields(Estimate) if field.name not in ("image", "findings")
+)
 
 # The side and number of the windows that are sampled.
 _SAMPLE_IN_MEMORY = 2048, 4
@@ -50,14 +53,15 @@ class Update:
 class Calibration:
     """What every part of an image must share for the parts to agree."""
 
-    noise: NoiseModel
+    survey: Survey
     intensity: IntensityRange
 
 
 @dataclass(frozen=True, eq=False)
 class Job:
     """Making one reads no pixels. `intensity` fixes the range, which is otherwise each plane's
-    own, or that of a sample if the array is lazy."""
+    own, or that of a sample if the array is lazy. `findings` are None until the image is
+    surveyed; after that, `damage` is complete and nothing is measured again."""
 
     observed: Any
     layout: Layout
@@ -65,6 +69,7 @@ class Job:
     method: Method
     settings: Settings
     intensity: IntensityRange | None = None
+    findings: tuple[Finding, ...] | None = None
 
     @property
     def is_lazy(self) -> bool:
@@ -83,39 +88,48 @@ class Job:
         return channel_count(self.layout), rows * factor, columns * factor
 
     @cached_property
-    def noise(self) -> NoiseModel:
-        """The model that was given, or one estimate for the whole stack."""
-        if self.damage.noise is not None:
-            return as_noise_model(self.damage.noise)
+    def survey(self) -> Survey:
+        """The damage, completed and checked against a sample of the whole image."""
+        if self.findings is not None:
+            return Survey(self.damage, self.findings)
         with single_threaded_blas():
-            return estimate_noise(self._lazy_sample if self.is_lazy else self._sample())
+            found = survey(self.damage, cache(self._windows))
+        warn_of_doubts(found.findings)
+        return found
+
+    @property
+    def noise(self) -> NoiseModel:
+        assert self.survey.damage.noise is not None
+        return as_noise_model(self.survey.damage.noise)
+
+    def surveyed(self, found: Survey | None = None) -> "Job":
+        """The job with its damage complete: by its own survey, or by one of the same damage."""
+        found = found or self.survey
+        damage = replace(found.damage, mask=self.damage.mask)
+        return replace(self, damage=damage, findings=found.findings)
 
     @cached_property
     def recipe(self) -> Recipe:
         # Counted from the end, the axis is the same in one plane and in a stack of them.
         axis = self.layout.channel_axis
         axis = None if axis is None else axis - len(self.layout.shape)
-        damage = replace(self.damage, noise=self.noise)
-        return Recipe(self.method.name, asdict(self.settings), damage, axis)
+        damage = replace(self.survey.damage, noise=self.noise)
+        findings = sentences(self.survey.findings)
+        return Recipe(self.method.name, asdict(self.settings), damage, axis, findings=findings)
 
     def calibrate(self, index: Index | None = None) -> Calibration:
         """What a whole run would use on the plane `index`; with None, one for all planes."""
         if self.intensity is not None:
-            return Calibration(self.noise, self.intensity)
-        if self.is_lazy:
-            planes = self._lazy_sample
-        elif index is None or self.too_large:
+            return Calibration(self.survey, self.intensity)
+        if self.is_lazy or index is None or self.too_large:
             planes = self._sample()
         else:
             planes = list(self.read(index))
-        return Calibration(self.noise, measure_range(planes))
+        return Calibration(self.survey, measure_range(planes))
 
     def calibrated(self, calibration: Calibration) -> "Job":
-        """The job with nothing left to measure. Noise that it was given is kept."""
-        damage = self.damage
-        if damage.noise is None:
-            damage = replace(damage, noise=calibration.noise)
-        return replace(self, damage=damage, intensity=calibration.intensity)
+        """The job with nothing left to measure."""
+        return replace(self.surveyed(calibration.survey), intensity=calibration.intensity)
 
     def read(self, index: Index, rows: slice = _ALL, columns: slice = _ALL) -> np.ndarray:
         """A plane's colour channels as float64, with NaN where pixels are missing."""
@@ -138,14 +152,13 @@ class Job:
         observed, mask = load(self.observed), self.damage.mask
         layout = Layout.of(observed.shape, axis and max(axis, -3))
         damage = replace(
-            self.damage,
+            self.survey.damage,
             mask=None if mask is None else load(mask),
             boundary=self.damage.boundary
             if layout.plane == whole
             else boundary_of_crop(self.damage),
-            noise=self.noise,
         )
-        return replace(self, observed=observed, layout=layout, damage=damage)
+        return replace(self.surveyed(), observed=observed, layout=layout, damage=damage)
 
     def run(self) -> Restoration:
         return finish(self.work())
@@ -166,12 +179,16 @@ class Job:
             raise ValueError(f"{self.too_large} Pass a dask array, or restore to OME-Zarr.")
         count = math.prod(self.layout.stack)
         outputs: dict[str, np.ndarray] = {}
+        findings = list(self.survey.findings)
         for number, index in enumerate(self.layout.indices()):
             fraction = number / count
             yield Update(fraction)
             for step in self.plane_steps(index, intermediate and count == 1):
                 if isinstance(step, Estimate):
-                    yield Update(fraction, self._collect(outputs if count > 1 else {}, index, step))
+                    if count == 1:
+                        outputs, findings = {}, list(self.survey.findings)
+                    findings += step.findings
+                    yield Update(fraction, self._collect(outputs, findings, index, step))
                 else:
                     fraction = (number + step) / count
                     yield Update(fraction)
@@ -196,6 +213,7 @@ class Job:
                     yield self._complete(index, plane.finish(step))
             assert estimate is not None
             finished = self._complete(index, plane.finish(estimate))
+        warn_of_doubts(finished.findings)
         yield from (1.0, finished)
 
     def explain(self, result: Restoration, row: int, column: int) -> Explanation:
@@ -219,7 +237,13 @@ class Job:
         return np.asarray(select(self.layout, array, where))[(0,) * len(index)]
 
     def _sample(self) -> list[np.ndarray]:
-        """Channels of a few windows. Blank ones, as on a slide's bare glass, are skipped."""
+        return [channel for window in self._windows() for channel in window]
+
+    def _windows(self) -> list[np.ndarray]:
+        return self._lazy_windows if self.is_lazy else self._read_windows()
+
+    def _read_windows(self) -> list[np.ndarray]:
+        """A few windows. Blank ones, as on a slide's bare glass, are skipped."""
         side, count = _SAMPLE_OF_LAZY if self.is_lazy else _SAMPLE_IN_MEMORY
         windows = []
         for where in spread_windows(self.layout, side):
@@ -228,19 +252,19 @@ class Job:
                 windows.append(values)
             if len(windows) == count:
                 break
-        return [channel for window in windows or [values] for channel in window]
+        return windows or [values]
 
     @cached_property
-    def _lazy_sample(self) -> list[np.ndarray]:
-        return self._sample()
+    def _lazy_windows(self) -> list[np.ndarray]:
+        return self._read_windows()
 
     def _plane(self, index: Index, values: np.ndarray) -> Plane:
         nearby = [self.read(other) for other in self._neighbours(index)]
         return Plane(
             values,
-            self.damage,
+            self.survey.damage,
             self.noise,
-            self.intensity or measure_range(self._lazy_sample if self.is_lazy else list(values)),
+            self.intensity or measure_range(self._sample() if self.is_lazy else list(values)),
             self.method,
             [plane for plane in nearby if not np.isnan(plane).all()],
             strength=self.settings.strength,
@@ -263,7 +287,9 @@ class Job:
             image = np.concatenate([image, alpha[None]])
         return replace(done, image=image.astype(result_dtype(self.observed.dtype)))
 
-    def _collect(self, outputs: dict[str, np.ndarray], index: Index, done: Estimate) -> Restoration:
+    def _collect(
+        self, outputs: dict[str, np.ndarray], findings: list[Finding], index: Index, done: Estimate
+    ) -> Restoration:
         """Write a finished plane into `outputs`, and return the result so far."""
         for name in ("image", *DIAGNOSTICS):
             array = getattr(done, name)
@@ -279,4 +305,5 @@ class Job:
                 outputs[name] = np.pad(outputs[name], [(0, more) for more in growth])
             outputs[name][index][tuple(map(slice, array.shape))] = array
         arrays = outputs | {"image": self.layout.from_planes(outputs["image"])}
-        return Restoration(noise=self.noise, recipe=self.recipe, **arrays)
+        recipe = replace(self.recipe, findings=sentences(findings))
+        return Restoration(noise=self.noise, recipe=recipe, **arrays)

@@ -116,7 +116,7 @@ def crop_window(job: Job, index: Index, rows: slice, columns: slice) -> Crop:
     window = [range(size)[part] for size, part in zip(layout.plane, (rows, columns), strict=True)]
     if not all(window):
         raise ValueError("The window lies outside the image.")
-    if job.intensity is None or job.damage.noise is None:
+    if job.intensity is None or job.findings is None:
         job = job.calibrated(job.calibrate(index))
     is_cut, margin = tuple(map(len, window)) != layout.plane, margin_of(job, _WINDOW_MARGIN)
     tile = (
@@ -134,7 +134,7 @@ def restore_window(
     """As `Job.steps`, with results that cover the window alone and have no stack axes."""
     crop, layout, fraction = crop_window(job, index, rows, columns), job.layout, 0.0
     spatial = [axis for axis in range(len(layout.shape)) if axis != layout.channel_axis]
-    recipe = job.calibrated(crop.job.calibrate()).recipe
+    recipe = job.recipe
     for step in crop.steps(intermediate):
         if isinstance(step, Estimate):
             image = layout.from_planes(step.image[(None,) * len(index)])

@@ -1,0 +1,32 @@
+"""The step before every method: fill in what the user left out, and check what the user gave."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from napari_patchwise._measure.noise_estimation import estimate_noise
+from napari_patchwise._model.degradation import Degradation
+from napari_patchwise._model.findings import Finding
+from napari_patchwise._model.noise import as_noise_model
+
+Sample = Callable[[], Sequence[np.ndarray]]
+"""Reads a few windows of the image, once. Each is float64 (channels, *space), NaN where missing."""
+
+
+@dataclass(frozen=True, eq=False)
+class Survey:
+    """`damage` has nothing left to estimate, so a recipe that holds it replays as it is."""
+
+    damage: Degradation
+    findings: tuple[Finding, ...] = ()
+
+
+def survey(damage: Degradation, sample: Sample) -> Survey:
+    findings = []
+    if damage.noise is None:
+        channels = [channel for window in sample() for channel in window]
+        damage = replace(damage, noise=estimate_noise(channels))
+    assert damage.noise is not None
+    findings.append(Finding(f"Noise: {as_noise_model(damage.noise)}."))
+    return Survey(damage, tuple(findings))
