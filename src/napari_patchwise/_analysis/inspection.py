@@ -10,17 +10,21 @@ from napari_patchwise._methods.explanations import (
     Explanation,
     GroupExplanation,
 )
+from napari_patchwise._model.diagnostics import with_each, with_maps
 from napari_patchwise._model.restoration import Restoration
-from napari_patchwise._pipeline.job import DIAGNOSTICS, Job
+from napari_patchwise._pipeline.job import Job
 from napari_patchwise._pipeline.sampling import Index
 
 _CONTEXT = 256  # restored pixels; a region and its neighbours fit within it
 
 
 def explain_pixel(
-    job: Job, result: Restoration, index: Index, row: int, column: int
+    job: Job, result: Restoration, index: Index, row: int, column: int, iteration: int | None = None
 ) -> Explanation:
-    """Only the pixel's surroundings are read. They start where the method's grid does."""
+    """Only the pixel's surroundings are read. They start where the method's grid does.
+
+    `result` is that of `iteration`, counted from 1, or else the last.
+    """
     factor = job.damage.factor
     step = math.lcm(job.method.period, factor)
     top, left = (max(at - _CONTEXT, 0) // step * step for at in (row, column))
@@ -31,13 +35,11 @@ def explain_pixel(
     small = tuple(slice(span.start // factor, span.stop // factor) for span in large)
     near = job.calibrated(job.calibrate(index)).only(index, *small)
 
-    arrays = {}
-    for name in DIAGNOSTICS:
-        if (array := getattr(result, name)) is not None and name != "atoms":
-            arrays[name] = array[(*index, ..., *(small if name == "mixing_weights" else large))]
+    here = with_each(result, lambda array: array[index])
+    here = with_maps(here, lambda array: array[..., *large], lambda array: array[..., *small])
     planes = np.asarray(job.layout.to_planes(result.image)[(*index, slice(None), *large)])
-    cropped = replace(result, image=near.layout.from_planes(planes), atoms=None, **arrays)
-    explanation = near.explain(cropped, row - top, column - left)
+    cropped = replace(here, image=near.layout.from_planes(planes))
+    explanation = near.explain(cropped, row - top, column - left, iteration)
     if isinstance(explanation, ClusterExplanation):
         return replace(explanation, members=np.add(explanation.members, (top, left)))
     if isinstance(explanation, GroupExplanation):

@@ -11,6 +11,7 @@ from scipy import signal
 from napari_patchwise._methods.explanations import Explanation
 from napari_patchwise._methods.settings import Settings
 from napari_patchwise._model.degradation import Degradation
+from napari_patchwise._model.diagnostics import Diagnostics
 from napari_patchwise._model.findings import Finding
 from napari_patchwise._model.operators import each_axis, enlarged
 
@@ -83,20 +84,23 @@ class Problem:
 
 
 @dataclass(frozen=True, eq=False)
-class Estimate:
+class _Pixels:
+    """A base of its own, so that the image comes before the diagnostics."""
+
+    image: np.ndarray
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate(Diagnostics, _Pixels):
     """The state after an iteration. `image` is (channels, rows, columns), in working units.
 
     The diagnostics are those of `Restoration`, for one plane. `findings` are what only this
-    plane or its result showed.
+    plane or its result showed. `iteration`, from 1, tells `Method.explain` which one this is;
+    None is the last.
     """
 
-    image: np.ndarray
-    model_map: np.ndarray | None = None
-    atoms: np.ndarray | None = None
-    mixing_weights: np.ndarray | None = None
-    gaussian_fit: np.ndarray | None = None
-    atoms_in_use: np.ndarray | None = None
     findings: tuple[Finding, ...] = ()
+    iteration: int | None = None
 
 
 Steps = Iterator[float | Estimate]

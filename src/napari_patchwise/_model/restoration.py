@@ -4,12 +4,22 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from napari_patchwise._model.diagnostics import Diagnostics
 from napari_patchwise._model.noise import NoiseModel
 from napari_patchwise._model.recipe import Recipe
 
 
 @dataclass(frozen=True, eq=False)
-class Restoration:
+class _Outcome:
+    """A base of its own, so that these fields come before the diagnostics."""
+
+    image: np.ndarray
+    noise: NoiseModel
+    recipe: Recipe
+
+
+@dataclass(frozen=True, eq=False)
+class Restoration(Diagnostics, _Outcome):
     """What `restore` returns. A diagnostic that the method does not have is None.
 
     For a stack, every diagnostic has the stack's axes in front.
@@ -33,18 +43,18 @@ class Restoration:
         LINC: how well each place fits its Gaussian, from 0 (badly) to 1.
     atoms_in_use
         SSC-GSM and lowrank: the mean number of atoms kept by the groups that cover each place.
+    confidence
+        PLE and SSMS: how clearly the patch has its model's direction, from 0 to 1, in the shape
+        of `model_map`. It is 0 under the last model, the DCT, which has no direction.
+    initial_atoms
+        PLE and SSMS: the bases before adaptation, in the shape of `atoms`.
+    position_map
+        PLE and SSMS, where they choose an edge's position too: that position, from 1, or 0.
+    spectra
+        PLE and SSMS: (models, atoms), the variance along each atom over that of the noise.
     findings
         Short sentences on what was measured. One that puts the result in doubt is also a warning.
     """
-
-    image: np.ndarray
-    noise: NoiseModel
-    recipe: Recipe
-    model_map: np.ndarray | None = None
-    atoms: np.ndarray | None = None
-    mixing_weights: np.ndarray | None = None
-    gaussian_fit: np.ndarray | None = None
-    atoms_in_use: np.ndarray | None = None
 
     @property
     def findings(self) -> tuple[str, ...]:

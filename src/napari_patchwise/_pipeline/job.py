@@ -4,7 +4,7 @@ import math
 import warnings
 from collections.abc import Generator
 from contextlib import closing
-from dataclasses import asdict, dataclass, fields, replace
+from dataclasses import asdict, dataclass, replace
 from functools import cache, cached_property
 from typing import Any
 
@@ -16,6 +16,7 @@ from napari_patchwise._methods.contract import Estimate, Method, Steps, finish
 from napari_patchwise._methods.explanations import Explanation
 from napari_patchwise._methods.settings import Settings
 from napari_patchwise._model.degradation import Degradation, boundary_of_crop
+from napari_patchwise._model.diagnostics import DIAGNOSTICS, diagnostics_of
 from napari_patchwise._model.findings import Finding, sentences, warn_of_doubts
 from napari_patchwise._model.layout import Layout, result_dtype
 from napari_patchwise._model.noise import NoiseModel, as_noise_model
@@ -27,10 +28,6 @@ from napari_patchwise._patches.threads import single_threaded_blas
 from napari_patchwise._pipeline.limits import why_too_large
 from napari_patchwise._pipeline.plane import Plane
 from napari_patchwise._pipeline.sampling import Index, channel_count, select, spread_windows
-
-DIAGNOSTICS = tuple(
-    field.name for field in fields(Estimate) if field.name not in ("image", "findings")
-)
 
 # The side and number of the windows that are sampled.
 _SAMPLE_IN_MEMORY = 2048, 4
@@ -216,16 +213,18 @@ class Job:
         warn_of_doubts(finished.findings)
         yield from (1.0, finished)
 
-    def explain(self, result: Restoration, row: int, column: int) -> Explanation:
+    def explain(
+        self, result: Restoration, row: int, column: int, iteration: int | None = None
+    ) -> Explanation:
         """Why a pixel of the result came out as it did. For a job of one plane."""
         values = self.read(())
         if np.isnan(values).all():
             raise ValueError("No pixel is known here, so nothing was restored.")
         image = self.layout.to_planes(result.image)[self._colours]
-        maps = {name: getattr(result, name) for name in DIAGNOSTICS}
+        maps: dict[str, Any] = diagnostics_of(result)
         with single_threaded_blas():
             plane = self._plane((), values)
-            estimate = plane.resume(Estimate(image, **maps))
+            estimate = plane.resume(Estimate(image, iteration=iteration, **maps))
             return self.method.explain(plane.problem, self.settings, estimate, row, column)
 
     @property

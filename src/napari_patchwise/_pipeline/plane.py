@@ -9,6 +9,7 @@ from napari_patchwise._measure.intensity import IntensityRange
 from napari_patchwise._measure.spikes import find_spikes
 from napari_patchwise._methods.contract import SMALLEST_SIDE, Estimate, Method, Problem
 from napari_patchwise._model.degradation import Degradation
+from napari_patchwise._model.diagnostics import with_maps
 from napari_patchwise._model.filling import fill_smoothly
 from napari_patchwise._model.noise import NoiseModel, autocorrelation
 from napari_patchwise._model.operators import pad_plane
@@ -16,7 +17,6 @@ from napari_patchwise._pipeline.units import choose_units
 
 _LEAST_SIGMA = 0.05
 _RAISING_POWER = 0.4  # 0.5 would give the level at frequency 0
-_RESTORED_MAPS = ("model_map", "gaussian_fit", "atoms_in_use")
 
 
 class Plane:
@@ -66,27 +66,15 @@ class Plane:
         window = (..., slice(rows * factor), slice(columns * factor))
         image = self._units.from_working(estimate.image[window])
         self._put_back(image)
-        maps = {
-            name: getattr(estimate, name)[window]
-            for name in _RESTORED_MAPS
-            if getattr(estimate, name) is not None
-        }
-        if estimate.mixing_weights is not None:
-            maps["mixing_weights"] = estimate.mixing_weights[:, :rows, :columns]
-        return replace(estimate, image=image, **maps)
+        cut = with_maps(estimate, lambda a: a[window], lambda a: a[..., :rows, :columns])
+        return replace(cut, image=image)
 
     def resume(self, finished: Estimate) -> Estimate:
         """The inverse of `finish`, for explaining a result."""
         factor = self._damage.factor
-        maps = {
-            name: self._pad(getattr(finished, name), factor)
-            for name in _RESTORED_MAPS
-            if getattr(finished, name) is not None
-        }
-        if finished.mixing_weights is not None:
-            maps["mixing_weights"] = self._pad(finished.mixing_weights)
+        padded = with_maps(finished, lambda array: self._pad(array, factor), self._pad)
         image = self._units.result_to_working(finished.image.astype(np.float64))
-        return replace(finished, image=self._pad(image, factor), **maps)
+        return replace(padded, image=self._pad(image, factor))
 
     def _prepare(self, values: np.ndarray) -> np.ndarray:
         where, excess = find_spikes(values, self._intensity)

@@ -9,9 +9,10 @@ import numpy as np
 
 from napari_patchwise._methods.contract import Estimate, Steps
 from napari_patchwise._model.degradation import boundary_of_crop, task_of
+from napari_patchwise._model.diagnostics import diagnostics_of, with_maps
 from napari_patchwise._model.layout import result_dtype
 from napari_patchwise._model.restoration import Restoration
-from napari_patchwise._pipeline.job import DIAGNOSTICS, Job, Update
+from napari_patchwise._pipeline.job import Job, Update
 from napari_patchwise._pipeline.sampling import Index, select
 
 TILE_SIDE = 1024
@@ -100,14 +101,12 @@ class Crop:
             yield self._trim(step) if isinstance(step, Estimate) else step
 
     def _trim(self, estimate: Estimate) -> Estimate:
-        rows, columns = self.tile[-2:]
-        trimmed = {}
-        for name in ("image", *DIAGNOSTICS):
-            array = getattr(estimate, name)
-            scale = 1 if name == "mixing_weights" else self.job.damage.factor
-            if array is not None and name != "atoms":
-                trimmed[name] = array[..., rows.inside(scale), columns.inside(scale)]
-        return replace(estimate, **trimmed)
+        large, small = (
+            (..., *(span.inside(factor) for span in self.tile[-2:]))
+            for factor in (self.job.damage.factor, 1)
+        )
+        trimmed = with_maps(estimate, lambda array: array[large], lambda array: array[small])
+        return replace(trimmed, image=estimate.image[large])
 
 
 def crop_window(job: Job, index: Index, rows: slice, columns: slice) -> Crop:
@@ -138,7 +137,7 @@ def restore_window(
     for step in crop.steps(intermediate):
         if isinstance(step, Estimate):
             image = layout.from_planes(step.image[(None,) * len(index)])
-            maps = {name: getattr(step, name) for name in DIAGNOSTICS}
+            maps = diagnostics_of(step)
             result = Restoration(image.squeeze(tuple(spatial[:-2])), crop.job.noise, recipe, **maps)
             yield Update(fraction, result)
         else:
