@@ -2,7 +2,7 @@
 
 import pytest
 from magicgui.widgets import CheckBox, ComboBox, Container, LineEdit, PushButton, SpinBox
-from qtpy.QtWidgets import QAbstractButton
+from qtpy.QtWidgets import QAbstractButton, QLabel, QTabBar
 
 from napari_patchwise._gui.demo_window import start_demo
 from tests.gui.user import PLUGIN
@@ -33,21 +33,38 @@ def test_every_control_has_a_tooltip(user, model, name):
     assert without_tooltip(panel.body) + without_tooltip(panel.actions) == []
 
 
-def test_they_fit_a_small_screen(user, viewer):
+def test_they_are_tabs_at_full_height_on_a_small_screen(user, viewer):
     viewer.open_sample(PLUGIN, "blurred_camera")
     viewer.layers[0].name = "a very long name " * 10
+    window, panels = viewer.window._qt_window, []
     for name in NAMES:
-        panel = user.open(viewer, name)
-        for fold in ("advanced", "recipe_fold", "folder_fold"):
+        panels.append(panel := user.open(viewer, name))
+        user.qtbot.wait(20)
+        assert len(window.tabifiedDockWidgets(panel.native.parent())) == len(panels) - 1
+        for fold in ("advanced", "recipe_fold", "folder_fold", "sweep_fold"):
             if hasattr(panel, fold):
                 user.unfold(getattr(panel, fold))
-        user.qtbot.wait(100)
-        window = viewer.window._qt_window
+        user.qtbot.wait(50)
         assert window.width() <= 1366 and window.height() <= 768
-        assert panel.native.width() < 400
+        assert panel.native.width() < 400 and panel.native.height() > 600
         assert panel.scroller.widget().width() <= panel.scroller.viewport().width()
+        assert clipped(panel.native) == []
+    [tabs] = [bar for bar in window.findChildren(QTabBar) if bar.isVisible() and bar.count() == 4]
+    assert [tabs.tabText(at) for at in range(4)] == NAMES and tabs.tabRect(3).right() < tabs.width()
+    for panel in panels:
         viewer.window.remove_dock_widget(panel.native)
         assert panel.closed
+
+
+def clipped(panel):
+    """The texts that need more room than they have."""
+    found = [b for b in panel.findChildren(QAbstractButton) if b.width() < b.sizeHint().width()]
+    for label in panel.findChildren(QLabel):
+        words = label.text().split() if label.wordWrap() else [label.text()]
+        widest = max(map(label.fontMetrics().horizontalAdvance, words), default=0)
+        if widest > label.width() or label.heightForWidth(label.width()) > label.height():
+            found.append(label)
+    return [part.text() for part in found if part.isVisible() and len(part.text()) > 1]
 
 
 def test_the_demo_restores_its_sample(user, viewer):

@@ -24,7 +24,7 @@ def test_run_with_no_settings(user, model, panel):
     np.testing.assert_array_equal(result.data, pw.denoise(NOISY))
     np.testing.assert_array_equal(model.layers["x"].data, NOISY)
     assert "sigma 1" in panel.damage.noise.found.text
-    assert [layer.name for layer in model.layers if layer.visible] == ["x", "x denoised"]
+    assert names(model) == ["x", "x denoised"]
 
 
 def test_ple_adds_a_named_map_and_atoms_beside_the_image(user, model, panel):
@@ -68,19 +68,18 @@ def test_only_what_applies_is_shown(user, panel):
     assert solver.isVisible()
 
 
-def test_a_rerun_updates_its_layers_unless_asked_to_keep_them(user, model, panel):
+def test_a_rerun_updates_its_layer_unless_asked_to_keep_it(user, model, panel):
     user.press(panel, panel.run_button)
-    result, before = model.layers["x denoised"], names(model)
-    first, result.name = result.data, "mine"
+    result = model.layers["x denoised"]
+    first = result.data
     user.type(panel.settings.fields["strength"].field, 2)
     user.press(panel, panel.run_button)
-    assert len(model.layers) == len(before) and result.name == "mine"
-    assert panel.image.native.findText("mine") >= 0
-    assert not np.array_equal(result.data, first)
+    assert names(model) == ["x", "x denoised"] and not np.array_equal(result.data, first)
     user.unfold(panel.advanced)
     user.click(panel.output.keep_earlier)
+    user.click(panel.output.atoms_in_use)
     user.press(panel, panel.run_button)
-    assert len(model.layers) == 2 * len(before) - 1
+    assert names(model) == ["x", "x denoised", "x denoised [1]", "x atoms in use"]
 
 
 def test_a_painted_mask_is_filled(user, model):

@@ -1,5 +1,7 @@
 """Drives panels with the mouse and the keyboard."""
 
+from functools import cache
+
 import numpy as np
 from npe2 import PluginManager
 from qtpy.QtCore import QPoint, Qt
@@ -13,6 +15,14 @@ def names(viewer):
     return [layer.name for layer in viewer.layers]
 
 
+@cache
+def _panels():
+    manager = PluginManager.instance()
+    manager.discover()
+    widgets = manager.get_manifest(PLUGIN).contributions.widgets
+    return {widget.display_name: widget.get_callable() for widget in widgets}
+
+
 class User:
     def __init__(self, qtbot, monkeypatch):
         self.qtbot, self._monkeypatch = qtbot, monkeypatch
@@ -22,10 +32,7 @@ class User:
         """Open a panel by its name in the manifest: docked, or alone for a model."""
         if hasattr(viewer, "window"):
             return viewer.window.add_plugin_dock_widget(PLUGIN, name)[1]
-        manager = PluginManager.instance()
-        manager.discover()
-        widgets = manager.get_manifest(PLUGIN).contributions.widgets
-        panel = next(w for w in widgets if w.display_name == name).get_callable()(viewer)
+        panel = _panels()[name](viewer)
         panel.show()
         self._undocked.append(panel)
         return panel

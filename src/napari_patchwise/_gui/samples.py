@@ -52,6 +52,8 @@ def small_astronaut() -> list[LayerData]:
 def _sample(name: str, clean: np.ndarray, damage: Degradation) -> list[LayerData]:
     rgb, record = clean.ndim == 3, Degraded(damage, clean)
     observed = damage.apply(clean, channel_axis=-1 if rgb else None)
+    if rgb:  # napari takes colour in floats to run from 0 to 1
+        observed = np.rint(observed).astype(np.uint8)
     look = {"name": name, "rgb": rgb, "contrast_limits": (0, 255), "metadata": {KEY: record}}
     layers: list[LayerData] = [(observed, look, "image")]
     if damage.mask is not None:

@@ -5,6 +5,7 @@ from typing import Any
 
 from magicgui.widgets import LineEdit, Slider
 
+from napari_patchwise._gui.forms.guard import guard
 from napari_patchwise._gui.forms.rows import Form
 
 _SLIDER_STEPS = 200
@@ -18,6 +19,7 @@ class Number(LineEdit):
         self._blank = blank
         self.native.setPlaceholderText(blank or "")
         self.native.setMinimumWidth(40)
+        guard(self.native)
         self.number = number
 
     @property

@@ -33,6 +33,10 @@ class MethodForm:
         name, task = self.name.value, self._task.value
         return find_method(name if name in methods_for(task) else AUTO, task)
 
+    @property
+    def is_default(self) -> bool:
+        return self.chosen is find_method(AUTO, self._task.value)
+
     def arrange(self, is_stack: bool, has_noise: bool) -> None:
         self.name.tooltip = self.chosen.summary
         self.settings.show(self.chosen, self._task.value, is_stack, has_noise)

@@ -11,6 +11,7 @@ from napari_patchwise._gui.work.running import Keeping
 class OutputForm(Form):
     def __init__(self) -> None:
         super().__init__(labels=False)
+        self._is_default = True
         self.keep_earlier = CheckBox(
             text="Keep earlier results",
             tooltip="Add new layers, instead of updating those of the last run on this image.",
@@ -20,6 +21,10 @@ class OutputForm(Form):
             tooltip="Put the estimate, map and atoms of every iteration on a slider. "
             "For one slice at a time.",
         )
+        self.atoms_in_use = CheckBox(
+            text="Add the atoms in use",
+            tooltip="A map of how much structure the method found at each pixel, as a layer.",
+        )
         self.to_zarr = CheckBox(
             text="Always write to OME-Zarr",
             tooltip="A result too large for memory goes there anyway. It then has no maps.",
@@ -28,15 +33,24 @@ class OutputForm(Form):
             "Zarr folder", "Where results are written as OME-Zarr.", Path.home() / "patchwise"
         )
         self.extend(
-            [self.keep_earlier, self.keep_iterations, self.to_zarr, Form([self.zarr_folder])]
+            [
+                self.atoms_in_use,
+                self.keep_earlier,
+                self.keep_iterations,
+                self.to_zarr,
+                Form([self.zarr_folder]),
+            ]
         )
 
-    def arrange(self, many_planes: bool) -> None:
+    def arrange(self, many_planes: bool, is_default: bool) -> None:
+        """The papers' methods always add their maps."""
+        self._is_default = self.atoms_in_use.visible = is_default
         self.keep_iterations.enabled = not many_planes
 
     def keeping(self) -> Keeping:
         return Keeping(
             iterations=self.keep_iterations.value and self.keep_iterations.enabled,
+            maps=self.atoms_in_use.value or not self._is_default,
             zarr_folder=self.zarr_folder.folder(),
             always_zarr=self.to_zarr.value,
         )

@@ -11,6 +11,8 @@ from napari.layers import Layer
 from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QComboBox, QSizePolicy
 
+from napari_patchwise._gui.forms.guard import guard_within
+
 _LABEL_WIDTH = 84
 _COLOURS = {"error": "#e5534b", "warning": "#c98a1b"}
 
@@ -29,6 +31,8 @@ class Form(Container):
             policy = QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon
             widget.native.setSizeAdjustPolicy(policy)
             widget.native.setMinimumContentsLength(6)
+        if not isinstance(widget, Form):
+            guard_within(widget.native)
         super().insert(key, widget)
 
     def _unify_label_widths(self) -> None:
@@ -135,6 +139,58 @@ class LayerPicker(ComboBox):
         self.reset_choices()
         if layer in self.choices:
             self.value = layer
+
+
+class FollowingPicker(LayerPicker):
+    """It takes the selected layer, unless it `passes_over` that, until one is picked by hand."""
+
+    def __init__(
+        self,
+        viewer: ViewerModel,
+        accepts: Callable[[Layer], bool],
+        passes_over: Callable[[Layer], bool],
+        **options: Any,
+    ) -> None:
+        self._selection, self._passes_over = viewer.layers.selection, passes_over
+        self._is_held = False
+        self._is_steered = True
+        super().__init__(viewer, accepts, **options)
+        self._fall_back()
+        self._follow()
+        self._is_steered = False
+        self._selection.events.active.connect(self._follow)
+        self.changed.connect(self._hold, priority=1)
+        self.native.activated.connect(lambda _: self._hold())  # also the layer that it had
+
+    def reset_choices(self, *_: Any) -> None:
+        before = self.value
+        with self.changed.blocked():
+            super().reset_choices()
+            if self.value is not before:
+                self._is_held = False
+                self._fall_back()
+        if self.value is not before:
+            self._steer(lambda: self.changed.emit(self.value))
+
+    def _hold(self) -> None:
+        self._is_held = self._is_held or not self._is_steered
+
+    def _follow(self) -> None:
+        layer = self._selection.active
+        if not self._is_held and layer is not None and not self._passes_over(layer):
+            self._steer(lambda: self.choose(layer))
+
+    def _fall_back(self) -> None:
+        if others := [layer for layer in self.choices if not self._passes_over(layer)]:
+            self.value = others[0]
+
+    def _steer(self, change: Callable[[], Any]) -> None:
+        """Make a change that is not the user's."""
+        was, self._is_steered = self._is_steered, True
+        try:
+            change()
+        finally:
+            self._is_steered = was
 
 
 class FolderField(FileEdit):

@@ -1,21 +1,25 @@
 """Which pixels to restore: a layer, and the planes of it."""
 
+from collections.abc import Callable
 from typing import Any
 
-from magicgui.widgets import ComboBox
+from magicgui.widgets import CheckBox, ComboBox
 from napari.components import ViewerModel
-from napari.layers import Image
+from napari.layers import Image, Layer
 from psygnal import Signal
 
-from napari_patchwise._gui.forms.rows import Form, LayerPicker
-from napari_patchwise._gui.layers.memory import is_picture
+from napari_patchwise._gui.forms.rows import FollowingPicker, Form
+from napari_patchwise._gui.layers.channels import channels_of
+from napari_patchwise._gui.layers.memory import is_picture, restored
 from napari_patchwise._gui.layers.placement import slice_index
+from napari_patchwise._gui.layers.sight import check_plane_is_shown
 
 _LOOK = ("contrast_limits", "colormap", "gamma")
 
 
 class SourceForm(Form):
-    """It watches the chosen `layer`, so that the panel need not."""
+    """It watches the chosen `layer`, so that the panel need not. Selecting a result does not
+    choose it, nor does selecting a layer that `is_in_use` in another field."""
 
     replaced = Signal()
     """Another layer was chosen, or the layer remembers another damage."""
@@ -23,21 +27,35 @@ class SourceForm(Form):
     look_changed = Signal()
     plane_changed = Signal()
 
-    def __init__(self, viewer: ViewerModel) -> None:
+    def __init__(self, viewer: ViewerModel, is_in_use: Callable[[Layer], bool]) -> None:
         super().__init__()
         self._viewer = viewer
         self._layer: Image | None = None
         self._index: tuple[int, ...] = ()
-        self.image = LayerPicker(viewer, is_picture, label="Image", tooltip="The layer to restore.")
+        self._shown = self._shown_axes()
+        self.image = FollowingPicker(
+            viewer,
+            is_picture,
+            lambda layer: restored(layer) is not None or is_in_use(layer),
+            label="Image",
+            tooltip="The layer to restore. It follows the selected layer until you pick one here.",
+        )
+        self.all_channels = CheckBox(
+            text="All channels",
+            tooltip="Run on every layer of this composite, with the same task, blur and settings. "
+            "The noise of each other channel is estimated for that channel.",
+        )
         self.slices = ComboBox(
             label="Slices",
             choices=[("This slice", False), ("All slices", True)],
             tooltip="Restore the plane under the sliders, or every plane of the stack.",
         )
-        self.extend([self.image, self.slices])
-        self.image.choose(viewer.layers.selection.active)
+        self.extend([self.image, self.all_channels, self.slices])
         self.image.changed.connect(self._on_chosen)
         viewer.dims.events.point.connect(self._on_slider)
+        for event in (viewer.dims.events.order, viewer.dims.events.ndisplay):
+            event.connect(self._on_turned)
+        viewer.layers.events.connect(self._on_layers)
         self._on_chosen()
 
     @property
@@ -48,11 +66,24 @@ class SourceForm(Form):
     def is_stack(self) -> bool:
         return self._layer is not None and self._layer.ndim > 2
 
+    def other_channels(self) -> list[Image]:
+        """Of the layer's composite, if it is in one."""
+        layer = self._layer
+        channels = [] if layer is None else channels_of(self._viewer, layer)
+        return [channel for channel in channels if channel is not layer]
+
+    def check_shown(self, one_plane: bool) -> None:
+        """Raises ValueError unless the viewer shows the planes that would be restored."""
+        if self._layer is not None:
+            check_plane_is_shown(self._viewer, self._layer, one_plane or not self.slices.value)
+
     def arrange(self) -> None:
+        self.all_channels.visible = bool(self.other_channels())
         self.slices.visible = self.is_stack
 
     def release(self) -> None:
-        self._viewer.dims.events.point.disconnect(self._on_slider)
+        self._viewer.dims.events.disconnect(self)
+        self._viewer.layers.events.disconnect(self._on_layers)
         self._watch(None)
 
     def _on_chosen(self) -> None:
@@ -70,6 +101,19 @@ class SourceForm(Form):
     def _on_layer_event(self, event: Any) -> None:
         signals = {"metadata": self.replaced, "data": self.pixels_changed}
         signals.get(event.type, self.look_changed).emit()
+
+    def _on_layers(self, event: Any) -> None:
+        if event.type in ("inserted", "removed", "reordered", "blending", "opacity"):
+            self.arrange()
+
+    def _on_turned(self) -> None:
+        """A slider that comes or goes is told as a turn too."""
+        if (shown := self._shown_axes()) != self._shown:
+            self._shown = shown
+            self.plane_changed.emit()
+
+    def _shown_axes(self) -> list[int]:
+        return [axis - self._viewer.dims.ndim for axis in self._viewer.dims.displayed]
 
     def _on_slider(self) -> None:
         if self.is_stack and self._layer in self._viewer.layers:

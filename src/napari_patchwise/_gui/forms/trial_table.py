@@ -11,7 +11,14 @@ from qtpy.QtWidgets import QAbstractItemView, QHeaderView, QTableWidget, QTableW
 from napari_patchwise._analysis.trials import Trial
 from napari_patchwise._gui.forms.rows import Form
 from napari_patchwise._gui.layers.memory import KEY
-from napari_patchwise._gui.layers.placement import look_of, put_layer, raise_layers
+from napari_patchwise._gui.layers.placement import (
+    as_shown,
+    look_of,
+    put_layer,
+    remove_layer,
+    rename,
+)
+from napari_patchwise._gui.layers.stage import Stage, holding_camera, take_turn
 
 SLIDER = "compared"
 _ROW_HEIGHT = 22
@@ -36,13 +43,16 @@ class TrialTable(Form):
         self._heading.setSectionResizeMode(0, QHeaderView.ResizeMode.Stretch)
         self.native.layout().addWidget(table)
         table.itemSelectionChanged.connect(self._on_row)
+        table.cellClicked.connect(lambda *_: self._bring_forward())
         viewer.dims.events.point.connect(self._on_slider)
 
     @property
     def chosen(self) -> Trial | None:
         return self.trials[self.table.currentRow()] if self.trials else None
 
-    def fill(self, trials: Sequence[Trial], source: Image, place: dict[str, Any]) -> None:
+    def fill(
+        self, trials: Sequence[Trial], source: Image, place: dict[str, Any], turn: int
+    ) -> None:
         """`place` lays the stack on `source`. The best trial is chosen, or else the first."""
         self.trials, table, viewer = (), self.table, self._viewer
         point = viewer.dims.point[-source.ndim :]
@@ -58,13 +68,24 @@ class TrialTable(Form):
 
         stack = np.stack([trial.image[(None,) * (source.ndim - 2)] for trial in trials])
         keywords = place | look_of(source) | {"name": "Compared", "metadata": {KEY: "compare"}}
-        self.layer = put_layer(viewer, self.layer, "image", stack, **keywords)
-        self.layer.visible = True
-        raise_layers(viewer, [self.layer])
+        with holding_camera(viewer):
+            self.layer = put_layer(viewer, self.layer, "image", as_shown(stack, source), **keywords)
         viewer.dims.set_point(range(-source.ndim, 0), point)
         viewer.dims.set_axis_label(-self.layer.ndim, SLIDER)
         self.trials = trials
         table.selectRow(int(np.argmax([t.score.psnr if t.score else 0 for t in trials])))
+        Stage.of(viewer).present(self.layer, source, turn)
+
+    def clear(self) -> None:
+        self.trials, self.visible = (), False
+        self.table.setRowCount(0)
+
+    def drop_layer(self) -> None:
+        """Unless the table has been filled again."""
+        if not self.trials:
+            layer, self.layer = self.layer, None
+            with holding_camera(self._viewer):
+                remove_layer(self._viewer, layer)
 
     def release(self) -> None:
         self._viewer.dims.events.point.disconnect(self._on_slider)
@@ -72,8 +93,12 @@ class TrialTable(Form):
     def _on_row(self) -> None:
         chosen, layer = self.chosen, self.layer
         if chosen is not None and layer is not None and layer in self._viewer.layers:
-            layer.name = f"Compared: {chosen.candidate.name}"
+            rename(layer, f"Compared: {chosen.candidate.name}")
             self._viewer.dims.set_point(-layer.ndim, self.table.currentRow())
+
+    def _bring_forward(self) -> None:
+        if self.layer is not None and self.layer in self._viewer.layers:
+            Stage.of(self._viewer).present(self.layer, self.layer, take_turn())
 
     def _on_slider(self) -> None:
         layer, dims = self.layer, self._viewer.dims

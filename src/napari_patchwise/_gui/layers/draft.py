@@ -3,8 +3,16 @@
 from napari.components import ViewerModel
 from napari.layers import Image, Layer
 
+from napari_patchwise._gui.layers.channels import channels_of
 from napari_patchwise._gui.layers.memory import KEY
-from napari_patchwise._gui.layers.placement import look_of, placement, put_layer, remove_layer
+from napari_patchwise._gui.layers.placement import (
+    as_shown,
+    look_of,
+    placement,
+    put_layer,
+    remove_layer,
+)
+from napari_patchwise._gui.layers.stage import Stage
 from napari_patchwise._gui.work.running import Draft
 
 
@@ -13,18 +21,21 @@ class DraftLayer:
         self._viewer = viewer
         self._layer: Layer | None = None
 
-    def show(self, source: Image, draft: Draft) -> None:
+    def show(self, source: Image, draft: Draft, turn: int) -> None:
+        if len(channels_of(self._viewer, source)) > 1:  # it would hide the others
+            return
         damage = draft.job.damage
         self._layer = put_layer(
             self._viewer,
             self._layer,
             "image",
-            draft.image,
+            as_shown(draft.image, source),
             name=f"{source.name} (restoring)",
             metadata={KEY: "draft"},
             **placement(source, draft.origin, 1 / damage.factor, damage.sampling),
             **look_of(source),
         )
+        Stage.of(self._viewer).present(self._layer, source, turn)
 
     def drop(self) -> None:
         layer, self._layer = self._layer, None

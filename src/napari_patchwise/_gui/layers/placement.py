@@ -1,5 +1,6 @@
 """Between layers and arrays: their pixels, and where a new layer must lie."""
 
+import weakref
 from collections.abc import Sequence
 from typing import Any
 
@@ -9,6 +10,12 @@ from napari.components import ViewerModel
 from napari.layers import Layer
 from napari.utils.transforms import Affine
 from scipy.linalg import block_diag
+
+from napari_patchwise._gui.layers.sight import to_pixels
+
+_LOOK = ("contrast_limits", "colormap", "gamma", "blending", "opacity")
+_GIVEN: weakref.WeakKeyDictionary[Layer, dict[str, Any]] = weakref.WeakKeyDictionary()
+"""The name and look that we gave each of our layers, which tell what the user has changed."""
 
 
 def pixels_of(layer: Layer) -> Any:
@@ -32,7 +39,7 @@ def channel_axis_of(layer: Layer) -> int | None:
 
 def slice_index(viewer: ViewerModel, layer: Layer) -> tuple[int, ...]:
     """The plane of a stack that the sliders point at, or the nearest one; () for a 2-D layer."""
-    point = np.round(layer.world_to_data(viewer.dims.point))
+    point = np.round(to_pixels(viewer, layer, viewer.dims.point))
     return tuple(int(at) for at in np.clip(point, 0, np.array(shape_of(layer)) - 1)[:-2])
 
 
@@ -118,40 +125,69 @@ def look_of(layer: Layer) -> dict[str, Any]:
     }
 
 
+def blend_of(layer: Layer) -> dict[str, Any]:
+    """The keywords that let an image stand in for `layer` among the channels of a composite."""
+    return {"blending": layer.blending, "opacity": layer.opacity}
+
+
+def as_shown(pixels: Any, source: Layer) -> Any:
+    """A photograph's result in the photograph's own type, since napari takes colour in floats to
+    run from 0 to 1, and saves no floats as PNG. Grey results keep every digit."""
+    kind = np.dtype(source.dtype)
+    if not source.rgb or kind.kind not in "ui":
+        return pixels
+    if isinstance(pixels, list):  # the levels of a pyramid
+        return [as_shown(level, source) for level in pixels]
+    limits = np.iinfo(kind)
+    return np.clip(np.rint(np.nan_to_num(pixels)), limits.min, limits.max).astype(kind)
+
+
 def put_layer(
     viewer: ViewerModel, old: Layer | None, kind: str, data: Any, **keywords: Any
 ) -> Layer:
     """Update `old` if it is still in the viewer and can hold `data`; otherwise replace it.
 
-    An update keeps what the user may have changed: the name, opacity and visibility.
+    Its name and visibility stay, and so does whatever the user changed of its look. One that
+    the user renamed is theirs to keep, so a new layer is added.
     """
-    if old is None or old not in viewer.layers:
-        return getattr(viewer, f"add_{kind}")(data, **keywords)
+    if old is None or old not in viewer.layers or is_renamed(old):
+        layer = getattr(viewer, f"add_{kind}")(data, **keywords)
+        _GIVEN[layer] = {"name": layer.name} | _look(layer, keywords)
+        return layer
+    given = _GIVEN.setdefault(old, {"name": old.name})
+    users = {name: now for name, now in _look(old, given).items() if not _same(now, given[name])}
     multiscale = old.multiscale or keywords.get("multiscale", False)
     same_axes = old.ndim == len(keywords.get("scale", old.scale))
     if multiscale or not same_axes or getattr(old, "rgb", False) != keywords.get("rgb", False):
         viewer.layers.remove(old)
-        return put_layer(viewer, None, kind, data, **keywords | {"name": old.name})
+        layer = put_layer(viewer, None, kind, data, **keywords | users | {"name": old.name})
+        _GIVEN[layer] |= {name: given[name] for name in users}
+        return layer
     if old.data is data:  # changed in place, which spares napari from measuring every layer
         old.refresh(extent=False)
     else:
         old.data = data
-    for name, value in keywords.items():
-        if name in ("name", "opacity", "visible", "rgb", "multiscale"):
-            continue
-        # Each change of a transform makes napari slice every layer again.
-        current = old.affine.affine_matrix if name == "affine" else getattr(old, name)
-        if name == "shear" and np.ndim(current) == 1:
-            value = np.asarray(value)[np.triu_indices(old.ndim, 1)]
-        if name == "colormap" and current is value:  # setting it rebuilds the shaders
-            continue
-        if name in ("metadata", "features", "colormap") or not np.array_equal(current, value):
-            setattr(old, name, value)
+    wanted = {name: value for name, value in keywords.items() if name not in users}
+    _update(old, wanted)
+    given |= _look(old, wanted)
     return old
 
 
+def is_renamed(layer: Layer) -> bool:
+    """Whether the user has given a layer of ours a name of their own."""
+    return layer in _GIVEN and layer.name != _GIVEN[layer]["name"]
+
+
+def rename(layer: Layer, name: str) -> None:
+    """Unless the user has."""
+    if not is_renamed(layer):
+        layer.name = name
+        _GIVEN.setdefault(layer, {})["name"] = layer.name
+
+
 def remove_layer(viewer: ViewerModel, layer: Layer | None) -> None:
-    if layer is not None and layer in viewer.layers:
+    """Unless the user has renamed it."""
+    if layer is not None and layer in viewer.layers and not is_renamed(layer):
         viewer.layers.remove(layer)
 
 
@@ -160,3 +196,24 @@ def raise_layers(viewer: ViewerModel, layers: Sequence[Layer]) -> None:
     if list(viewer.layers)[-len(layers) :] != list(layers):
         for layer in layers:
             viewer.layers.move(viewer.layers.index(layer), len(viewer.layers))
+
+
+def _look(layer: Layer, names: Any) -> dict[str, Any]:
+    return {name: getattr(layer, name) for name in _LOOK if name in names}
+
+
+def _same(one: Any, other: Any) -> bool:
+    return one is other or (not hasattr(one, "colors") and np.array_equal(one, other))
+
+
+def _update(layer: Layer, keywords: dict[str, Any]) -> None:
+    """Only what differs: a transform makes napari slice every layer again, and a colormap makes
+    it rebuild the shaders."""
+    for name, value in keywords.items():
+        if name in ("name", "visible", "rgb", "multiscale"):
+            continue
+        current = layer.affine.affine_matrix if name == "affine" else getattr(layer, name)
+        if name == "shear" and np.ndim(current) == 1:
+            value = np.asarray(value)[np.triu_indices(layer.ndim, 1)]
+        if name in ("metadata", "features") or not _same(current, value):
+            setattr(layer, name, value)

@@ -1,5 +1,6 @@
 """From a finished run to layers."""
 
+import math
 from typing import Any
 
 from napari.components import ViewerModel
@@ -9,66 +10,90 @@ from napari_patchwise._gui.charts.directions import SHEET_SHAPE, commonest_on_ed
 from napari_patchwise._gui.layers.maps import ATOMS, View
 from napari_patchwise._gui.layers.memory import KEY, ROLE, Restored, restored
 from napari_patchwise._gui.layers.placement import (
+    as_shown,
+    blend_of,
+    is_renamed,
     look_of,
     placement,
     placement_beside,
     put_layer,
-    raise_layers,
     remove_layer,
+    rename,
 )
+from napari_patchwise._gui.layers.stage import Stage, holding_camera
 from napari_patchwise._model.degradation import task_of
 
 _DONE = {"denoise": "denoised", "inpaint": "inpainted", "deblur": "deblurred", "zoom": "zoomed"}
 
 
 def show_result(
-    viewer: ViewerModel, source: Image, record: Restored, views: list[View], keep_earlier: bool
+    viewer: ViewerModel,
+    source: Image,
+    record: Restored,
+    views: list[View],
+    keep_earlier: bool,
+    turn: int,
 ) -> Image:
-    """Add the layers, or update those of the last run on `source`, and return the image's.
+    """Add the layers, or update those of an earlier run on `source`, and return the image's.
 
     Maps lie above the image but start hidden, so one click on an eye shows them.
     """
-    earlier = _latest(viewer, source)
+    runs = _runs_on(viewer, source)
+    earlier = None if keep_earlier else _to_replace(runs, record)
     old = {} if earlier is None else dict(earlier.layers)
     old.pop("source", None)
-    if keep_earlier:
-        if ATOMS in old:
-            old[ATOMS].visible = False  # the new sheet takes its place
-        old = {}
+    for run in runs:
+        if run is not earlier and ATOMS in run.layers and ATOMS in {view.role for view in views}:
+            run.layers[ATOMS].visible = False  # the new sheet takes its place
     point, ndim = viewer.dims.point[-source.ndim :], viewer.dims.ndim
-    for role in old.keys() - {view.role for view in views}:
-        remove_layer(viewer, old[role])
+    makes_room = not runs and _is_wholly_in_view(source)
 
-    record.layers["source"] = source
-    for view in views:
-        keywords = _keywords(source, record, view)
-        record.layers[view.role] = put_layer(
-            viewer, old.get(view.role), view.kind, view.data, **keywords
-        )
-    image = record.layers["image"]
-    _rename(image, earlier if "image" in old else None, source, record)
-    image.visible = True
-    raise_layers(viewer, [record.layers[view.role] for view in views])
+    with holding_camera(viewer):
+        for role in old.keys() - {view.role for view in views}:
+            remove_layer(viewer, old[role])
+        record.layers["source"] = source
+        for view in views:
+            data = as_shown(view.data, source) if view.role == "image" else view.data
+            keywords = _keywords(source, record, view)
+            record.layers[view.role] = put_layer(
+                viewer, old.get(view.role), view.kind, data, **keywords
+            )
+        image, *maps = (record.layers[view.role] for view in views)
+        if earlier is not None and _name(source, earlier) != _name(source, record):
+            rename(image, _name(source, record))
+        _set_sliders(viewer, record, views, point, is_new=ndim != viewer.dims.ndim)
+        Stage.of(viewer).present(image, source, turn, maps)
     viewer.layers.selection.active = image
-    _set_sliders(viewer, record, views, point, is_new=ndim != viewer.dims.ndim)
-    if ATOMS in record.layers and ATOMS not in old:
+    if ATOMS in record.layers and makes_room:
         viewer.reset_view()
     return image
 
 
-def _latest(viewer: ViewerModel, source: Image) -> Restored | None:
-    records = (restored(layer) for layer in reversed(viewer.layers))
-    return next((record for record in records if record and record.source is source), None)
+def _runs_on(viewer: ViewerModel, source: Image) -> list[Restored]:
+    """Uppermost first."""
+    records = dict.fromkeys(restored(layer) for layer in reversed(viewer.layers))
+    return [record for record in records if record and record.source is source]
+
+
+def _to_replace(runs: list[Restored], new: Restored) -> Restored | None:
+    """Never one that was renamed to be kept, nor a whole stack for the sake of one slice."""
+
+    def planes(run: Restored) -> int:
+        return math.prod(run.job.layout.shape) // math.prod(run.job.layout.plane)
+
+    free = [run for run in runs if "image" not in run.layers or not is_renamed(run.layers["image"])]
+    return max((run for run in free if planes(run) <= planes(new)), key=planes, default=None)
+
+
+def _is_wholly_in_view(source: Image) -> bool:
+    """If the user has zoomed in, the camera is theirs."""
+    first, last = source.corner_pixels[:, -2:]
+    shape = source.level_shapes[source.data_level][-2:]
+    return not first.any() and bool((last >= shape - 1).all())
 
 
 def _name(source: Layer, record: Restored) -> str:
     return f"{source.name} {_DONE[task_of(record.job.damage)]}"
-
-
-def _rename(image: Image, earlier: Restored | None, source: Image, record: Restored) -> None:
-    """Follow a change of task, unless the user has named the layer."""
-    if earlier is not None and image.name == _name(source, earlier):
-        image.name = _name(source, record)
 
 
 def _keywords(source: Image, record: Restored, view: View) -> dict[str, Any]:
@@ -79,7 +104,7 @@ def _keywords(source: Image, record: Restored, view: View) -> dict[str, Any]:
     sampling = record.job.damage.sampling
     keywords |= placement(source, record.origin, view.step, sampling, view.sliders)
     if view.role == "image":
-        return keywords | look_of(source) | {"name": _name(source, record)}
+        return keywords | look_of(source) | blend_of(source) | {"name": _name(source, record)}
     return keywords | {"visible": False}
 
 

@@ -1,7 +1,7 @@
 """What all panels share: a scrolling body above a fixed footer, a worker, and its messages."""
 
 import weakref
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any, ClassVar, Self
 
@@ -12,8 +12,10 @@ from psygnal import SignalInstance
 from qtpy.QtCore import QSize, Qt, QTimer
 from qtpy.QtWidgets import QFrame, QScrollArea
 
+from napari_patchwise._gui.forms.guard import is_flip_key
 from napari_patchwise._gui.forms.rows import Form, Message, button, column, row
 from napari_patchwise._gui.layers.canvas import guard_removals
+from napari_patchwise._gui.panels.tabs import join_tabs
 from napari_patchwise._gui.work.worker import Work, Worker, message_of
 from napari_patchwise._patches.compiling import NOTICE, is_compiling
 
@@ -26,7 +28,12 @@ _PROGRESS_STEPS = 1000
 
 
 class _Scroller(QScrollArea):
-    """Scrolls up and down only, so it is never narrower than its content."""
+    """Scrolls up and down only, so it is never narrower than its content.
+
+    The flip key goes on to the viewer, unless there is an `on_flip_key`.
+    """
+
+    on_flip_key: Callable[[], None] | None = None
 
     def __init__(self, content: Form) -> None:
         super().__init__()
@@ -35,6 +42,13 @@ class _Scroller(QScrollArea):
         self.setWidgetResizable(True)
         self.setFrameShape(QFrame.Shape.NoFrame)
         self.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
+
+    def keyPressEvent(self, event: Any) -> None:
+        if self.on_flip_key is not None and is_flip_key(event):
+            event.accept()
+            self.on_flip_key()
+        else:
+            super().keyPressEvent(event)
 
     def minimumSizeHint(self) -> QSize:
         return QSize(max(self._content.minimumSizeHint().width() + 16, 310), 60)
@@ -56,7 +70,7 @@ class Panel(Form):
         self.viewer: ViewerModel = getattr(napari_viewer, "__wrapped__", napari_viewer)
         guard_removals(self.viewer)
         self.closed = False
-        self._needs: Layer | None = None
+        self._needs: Sequence[Layer] = ()
         self._open[type(self), id(self.viewer)] = self
 
         self.body = column()
@@ -81,7 +95,7 @@ class Panel(Form):
         self.adopt(self.worker)
         self.viewer.layers.events.removed.connect(self._on_layer_removed)
         self.native_parent_changed.connect(self._on_parent_changed)
-        self.soon(PANELS_CHANGED.emit)
+        self.soon(self._on_opened)
 
     @classmethod
     def of(cls, viewer: ViewerModel) -> Self | None:
@@ -109,15 +123,25 @@ class Panel(Form):
         worker.warned.connect(self._on_warning)
         worker.failed.connect(self._on_failure)
 
-    def start(self, work: Work, show: Callable[[Any], object], needs: Layer | None = None) -> None:
-        """Run `work` with progress and Cancel. It stops if the layer `needs` is deleted."""
-        self._needs = needs
-        self.status.say("")
-        self.warning.say("")
+    def start(
+        self, work: Work, show: Callable[[Any], object], needs: Layer | list[Layer] | None = None
+    ) -> None:
+        """Run `work` with progress and Cancel. It stops if a layer that it `needs` is deleted."""
+        self._needs = needs if isinstance(needs, list) else [needs]
+        self.clear_messages()
         self.progress.value = 0
         self._activity.visible = True
         self.worker.start(work, show)
         self.refresh()
+
+    def clear_messages(self) -> None:
+        self.status.say("")
+        self.warning.say("")
+
+    def clear_error(self) -> None:
+        """After a change that may have mended it."""
+        if self.status.level == "error":
+            self.status.say("")
 
     def soon(self, action: Callable[[], Any]) -> None:
         """Once the present event is over, such as a change of the layer list."""
@@ -140,11 +164,17 @@ class Panel(Form):
         except (ValueError, TypeError, OSError, MemoryError) as error:
             self._on_failure(message_of(error))
 
+    def _on_opened(self) -> None:
+        here = [panel for panel in self._open.values() if panel.viewer is self.viewer]
+        others = (panel.native for panel in here if panel is not self and not panel.closed)
+        join_tabs(self.native, type(self).__name__.removesuffix("Panel"), others)
+        PANELS_CHANGED.emit()
+
     def _on_progress(self, fraction: float) -> None:
         self.progress.value = round(min(max(fraction, 0), 1) * _PROGRESS_STEPS)
 
     def _on_ended(self, completed: bool) -> None:
-        self._needs = None
+        self._needs = ()
         self.progress.value = 0
         self._activity.visible = False
         self.refresh()
@@ -168,7 +198,7 @@ class Panel(Form):
             self._compiling.say(NOTICE)
 
     def _on_layer_removed(self, event: Any) -> None:
-        if self._needs is not None and event.value is self._needs:
+        if event.value in self._needs:
             self.worker.cancel()
             self.status.say(f"Stopped, because {event.value.name} was deleted.")
 

@@ -3,6 +3,7 @@
 from collections.abc import Generator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import Any
 
 from magicgui.widgets import CheckBox, ComboBox
 from napari.components import ViewerModel
@@ -17,9 +18,11 @@ from napari_patchwise._gui.forms.rows import Fold, Form, Message, button, column
 from napari_patchwise._gui.forms.sweep import SweepForm
 from napari_patchwise._gui.forms.trial_table import SLIDER, TrialTable
 from napari_patchwise._gui.layers.placement import placement
+from napari_patchwise._gui.layers.stage import take_turn
 from napari_patchwise._gui.panels.base import NO_IMAGE, PANELS_CHANGED, PLUGIN, Panel
 from napari_patchwise._gui.panels.restore import RestorePanel
 from napari_patchwise._gui.work.request import Box, Request
+from napari_patchwise._methods.contract import Method
 from napari_patchwise._methods.registry import METHODS, find_method
 from napari_patchwise._methods.settings import Setting, describe
 from napari_patchwise._model.degradation import task_of
@@ -42,6 +45,8 @@ class ComparePanel(Panel):
         super().__init__(napari_viewer)
         self._restore: RestorePanel | None = None
         self._had_box = False
+        self._subject: tuple[Any, ...] = ()
+        self._swept: Method | None = None
         self._make_widgets()
         self.adopt(self.plot.worker)
         PANELS_CHANGED.connect(self._find_restore)
@@ -112,15 +117,32 @@ class ComparePanel(Panel):
     def _find_restore(self) -> None:
         restore = RestorePanel.of(self.viewer)
         if restore is not None and restore is not self._restore:
-            restore.edited.connect(self.refresh)
+            restore.edited.connect(self._on_edit)
         self._restore = restore
+        self._on_edit()
+
+    def _on_edit(self) -> None:
+        """Trials are of one image and task, and a sweep or a tuning is of one method too."""
+        self.clear_error()
+        if (restore := self._restore) is not None:
+            subject = id(restore.image.value), restore.damage.task.value
+            if subject != self._subject or self._swept not in (None, restore.how.chosen):
+                self._subject, self._swept = subject, None
+                self.worker.cancel()
+                self.clear_messages()
+                self.table.clear()
+                self.plot.put(None)
+                self.soon(self.table.drop_layer)
         self.refresh()
 
     def _open_restore(self) -> None:
         self.viewer.window.add_plugin_dock_widget(PLUGIN, "Restore", tabify=True)
 
-    def _ask(self) -> tuple[Request, Box | None]:
+    def _ask(self, of_one_method: bool = True) -> tuple[Request, Box | None]:
         assert self._restore is not None
+        self._restore.source.check_shown(one_plane=True)
+        self._restore.before_after.show_after()
+        self._swept = self._restore.how.chosen if of_one_method else None
         request = self._restore.request()
         settings = {name: value for name, value in request.settings.items() if name != "neighbours"}
         box = self._restore.box() if self.area.value == _BOX else None
@@ -128,7 +150,7 @@ class ComparePanel(Panel):
 
     def _compare(self) -> None:
         with self.reporting():
-            request, box = self._ask()
+            request, box = self._ask(of_one_method=False)
             task = task_of(request.damage)
             own = find_method(request.method, task).name
             shared = {k: v for k, v in request.settings.items() if k == "strength"}
@@ -138,7 +160,7 @@ class ComparePanel(Panel):
                 if self.ticks[name].value and task in method.tasks
             ]
             work = _try(request, box, [*candidates, Candidate(BASELINES[task])])
-            self.start(work, partial(self._show, request, None), request.source)
+            self.start(work, partial(self._show, request, None, take_turn()), request.source)
 
     def _sweep(self) -> None:
         with self.reporting():
@@ -151,13 +173,13 @@ class ComparePanel(Panel):
                 )
                 for value in self.sweep.values()
             ]
-            show = partial(self._show, request, setting)
+            show = partial(self._show, request, setting, take_turn())
             self.start(_try(request, box, candidates), show, request.source)
 
-    def _show(self, request: Request, swept: Setting | None, outcome: _Outcome) -> None:
+    def _show(self, request: Request, swept: Setting | None, turn: int, outcome: _Outcome) -> None:
         source, trials = request.source, outcome.trials
         place = placement(source, outcome.origin, 1 / outcome.factor, outcome.sampling, [SLIDER])
-        self.table.fill(trials, source, place)
+        self.table.fill(trials, source, place, turn)
         self.plot.put(None if swept is None else _sweep_drawing(swept, trials))
         self.status.say("Click a row, or move the slider, to flip through the results.")
 

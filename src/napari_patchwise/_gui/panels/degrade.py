@@ -18,10 +18,19 @@ from napari_patchwise._gui.forms.fields import NumberSlider
 from napari_patchwise._gui.forms.folder import FolderForm
 from napari_patchwise._gui.forms.noise import WHITE, NoiseForm
 from napari_patchwise._gui.forms.psf import NONE, PsfForm, PsfMaker
-from napari_patchwise._gui.forms.rows import Fold, Form, LayerPicker, Message, button, column
+from napari_patchwise._gui.forms.rows import (
+    Fold,
+    FollowingPicker,
+    Form,
+    LayerPicker,
+    Message,
+    button,
+    column,
+)
 from napari_patchwise._gui.layers.memory import KEY, ROLE, Degraded, degraded, is_picture, restored
 from napari_patchwise._gui.layers.placement import (
     channel_axis_of,
+    is_renamed,
     look_of,
     on_every_plane,
     pixels_of,
@@ -47,8 +56,14 @@ class DegradePanel(Panel):
         super().__init__(napari_viewer)
         viewer = self.viewer
         self.hint = Message()
-        self.image = LayerPicker(viewer, is_picture, label="Image", tooltip="The clean layer.")
         self.psf = PsfForm(viewer)
+        self.image = FollowingPicker(
+            viewer,
+            is_picture,
+            self._passes_over,
+            label="Image",
+            tooltip="The clean layer. It follows the selected layer until you pick one here.",
+        )
         self.factor = SpinBox(
             label="Shrink by", value=1, min=1, max=MAX_FACTOR, tooltip="Subsampling on both axes."
         )
@@ -83,9 +98,9 @@ class DegradePanel(Panel):
         self.body.extend([self.hint, self._form])
         self.actions.append(self.run_button)
 
-        self.image.choose(viewer.layers.selection.active)
         self.image.changed.connect(self._on_image_chosen)
         self._form.changed.connect(self.refresh)
+        self._form.changed.connect(self.clear_error)
         self._on_image_chosen()
 
     def refresh(self) -> None:
@@ -126,7 +141,13 @@ class DegradePanel(Panel):
             raise ValueError("Add a Labels layer, and paint the pixels to lose.")
         return pixels_of(self.mask.value)
 
+    def _passes_over(self, layer: Layer) -> bool:
+        record = degraded(layer)
+        is_its_own = record is not None and record.source is not None
+        return is_its_own or restored(layer) is not None or layer is self.psf.layer.value
+
     def _on_image_chosen(self) -> None:
+        self.clear_messages()
         if (source := self.image.value) is not None:
             low, high = source.contrast_limits
             self.noise.fields["sigma"].number = float(f"{0.08 * (high - low):.2g}")
@@ -138,7 +159,9 @@ class DegradePanel(Panel):
         damage = record.damage
         records = (degraded(layer) for layer in reversed(viewer.layers))
         earlier = next((r for r in records if r is not None and r.source is source), None)
-        old = {} if earlier is None else dict(earlier.layers)
+        is_kept = earlier is None or is_renamed(earlier.layers.get("image", source))
+        old = {} if earlier is None or is_kept else dict(earlier.layers)
+        record.layers["source"] = source
         place = placement(source, step=damage.factor, sampling=damage.sampling)
         made: dict[str, Layer] = {}
 
@@ -157,13 +180,13 @@ class DegradePanel(Panel):
         put("image", "image", observed, **look_of(source), **place)
         for role in old.keys() - {"source", *made}:
             remove_layer(viewer, old[role])
-        record.layers.update(made, source=source)
+        record.layers.update(made)
         raise_layers(viewer, [made[role] for role in ("PSF", "image", "mask") if role in made])
         made["image"].visible = True
         viewer.layers.selection.active = made["image"]
         if "PSF" in made and "PSF" not in old:
             viewer.reset_view()
-        self.status.say(f"Choose {made['image'].name} in Restore, which fills in the damage.")
+        self.status.say(f"Open Restore on {made['image'].name}, and it fills in the damage.")
 
 
 @dataclass(frozen=True)

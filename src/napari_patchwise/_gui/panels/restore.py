@@ -7,23 +7,25 @@ from typing import Any
 
 from magicgui.widgets import CheckBox
 from napari.components import ViewerModel
-from napari.layers import Image, Labels
+from napari.layers import Image, Labels, Layer
 from psygnal import Signal
 
 from napari_patchwise._files.batch import Work
 from napari_patchwise._files.one_file import Options, restore_file
+from napari_patchwise._gui.forms.before_after import BeforeAfterForm
 from napari_patchwise._gui.forms.damage import DamageForm
 from napari_patchwise._gui.forms.folder import FolderForm, WorkMaker
 from napari_patchwise._gui.forms.method import MethodForm
 from napari_patchwise._gui.forms.noise import NONE
 from napari_patchwise._gui.forms.output import OutputForm
 from napari_patchwise._gui.forms.recipe import RecipeForm
-from napari_patchwise._gui.forms.rows import Fold, Form, LayerPicker, Message, button, column
+from napari_patchwise._gui.forms.rows import Fold, Form, LayerPicker, Message, button, column, row
 from napari_patchwise._gui.forms.source import SourceForm
 from napari_patchwise._gui.layers.draft import DraftLayer
 from napari_patchwise._gui.layers.memory import degraded, is_picture
 from napari_patchwise._gui.layers.placement import channel_axis_of, pixels_of, slice_index
 from napari_patchwise._gui.layers.results import show_result
+from napari_patchwise._gui.layers.stage import take_turn
 from napari_patchwise._gui.panels.base import NO_IMAGE, Panel
 from napari_patchwise._gui.work import running
 from napari_patchwise._gui.work.preview import Preview
@@ -44,6 +46,7 @@ class RestorePanel(Panel):
         self._measured: dict[Any, Any] = {}
         self._draft = DraftLayer(self.viewer)
         self._is_filled_in = False
+        self._reports: list[str] = []
         self._make_widgets()
         self._connect()
         self._on_source_replaced()
@@ -51,7 +54,8 @@ class RestorePanel(Panel):
     def _make_widgets(self) -> None:
         viewer = self.viewer
         self.hint = Message()
-        self.source = SourceForm(viewer)
+        self._other_fields: list[LayerPicker] = []
+        self.source = SourceForm(viewer, self._is_in_use)
         self.damage = DamageForm(viewer, self.source.image)
         self.how = MethodForm(self.damage.task)
         self.output = OutputForm()
@@ -64,6 +68,7 @@ class RestorePanel(Panel):
             label="Reference",
             tooltip="A clean image of the same scene, to report PSNR and SSIM against.",
         )
+        self._other_fields += [self.reference, self.damage.psf.layer]
         self.advanced = Fold(
             "Advanced",
             column(self.how.advanced, self.damage.advanced, Form([self.reference]), self.output),
@@ -78,12 +83,14 @@ class RestorePanel(Panel):
         self.recipe_fold = Fold("Recipe", self.recipes)
         self.folder_fold = Fold("Folder of files", self.folder)
         self.preview = Preview(viewer, self.request)
+        self.before_after = BeforeAfterForm(viewer, lambda: self.source.layer, self.preview)
+        self.scroller.on_flip_key = self.before_after.flip
         self.run_button = button("Run", "Restore the image into new layers.", self.run)
         self._form = column(
             self.source,
             self.damage.basic,
             self.how.basic,
-            self.preview.controls,
+            row(self.preview.tick, self.before_after),
             self.advanced,
             self.recipe_fold,
             self.folder_fold,
@@ -97,11 +104,14 @@ class RestorePanel(Panel):
         self.source.look_changed.connect(self.preview.draw)
         self.source.plane_changed.connect(self._on_plane_changed)
         self.slices.changed.connect(self.refresh)
+        for signal in (self.source.replaced, self.damage.task.changed, self.method.changed):
+            signal.connect(self.clear_messages)
         self.damage.mask_edited.connect(self._forget_measurements)
         self.damage.edited.connect(self._on_edit)
         self.how.edited.connect(self._on_edit)
         self.reference.changed.connect(lambda: self.edited.emit())
         self.preview.moved.connect(self.edited.emit)
+        self.preview.moved.connect(self.before_after.show_after)
         self.preview.found_noise.connect(self._on_preview_working)
         self.adopt(self.preview.worker)
         # Work also ends when a layer is deleted, and the list must not change under that.
@@ -140,9 +150,15 @@ class RestorePanel(Panel):
 
     def run(self) -> None:
         with self.reporting():
+            self.source.check_shown(one_plane=False)
             request = self.request()
-            work = running.run(request, self.output.keeping())
-            self.start(work, partial(self._show, request.source), needs=request.source)
+            others = self.source.other_channels() if self.source.all_channels.value else []
+            requests = [request, *(request.for_channel(other) for other in others)]
+            self.before_after.show_after()
+            self._reports = []
+            show = partial(self._show, take_turn(), bool(others))
+            work = running.run_each(requests, self.output.keeping())
+            self.start(work, show, needs=[request.source, *others])
 
     def refresh(self) -> None:
         has_image, is_stack = self.source.layer is not None, self.source.is_stack
@@ -153,10 +169,11 @@ class RestorePanel(Panel):
         self.source.arrange()
         self.damage.arrange(self.how.chosen.samplings)
         self.how.arrange(is_stack, has_noise=self.damage.noise.kind.value != NONE)
-        self.output.arrange(many_planes=is_stack and self.slices.value)
+        self.output.arrange(is_stack and self.slices.value, self.how.is_default)
 
     def release(self) -> None:
         self.preview.tick.value = False
+        self.before_after.release()
         self._draft.drop()
         self.source.release()
         self.viewer.layers.events.inserted.disconnect(self._on_layer_added)
@@ -176,7 +193,12 @@ class RestorePanel(Panel):
 
         return make
 
+    def _is_in_use(self, layer: Layer) -> bool:
+        return any(field.value is layer for field in self._other_fields)
+
     def _on_edit(self) -> None:
+        self.clear_error()
+        self.before_after.show_after()
         self.refresh()
         self.preview.update()
         self.edited.emit()
@@ -199,11 +221,7 @@ class RestorePanel(Panel):
 
     def _on_layer_added(self, event: Any) -> None:
         record = degraded(event.value)
-        if record is None:
-            return
-        if is_picture(event.value):
-            self.image.choose(event.value)
-        elif isinstance(event.value, Labels) and record is degraded(self.source.layer):
+        if record and isinstance(event.value, Labels) and record is degraded(self.source.layer):
             self.damage.mask.choose(event.value)
 
     def _on_pixels_changed(self) -> None:
@@ -211,6 +229,7 @@ class RestorePanel(Panel):
         self._on_edit()
 
     def _on_plane_changed(self) -> None:
+        self.clear_error()
         self.preview.update()
         self.edited.emit()
 
@@ -220,17 +239,20 @@ class RestorePanel(Panel):
 
     def _on_preview_working(self, noise: NoiseModel) -> None:
         self.damage.noise.show_found(noise)
-        if self.status.level == "error":
-            self.status.say("")
+        self.clear_error()
 
-    def _show(self, source: Image, step: NoiseModel | running.Draft | running.Finished) -> None:
-        if isinstance(step, NoiseModel):
-            self.damage.noise.show_found(step if source is self.source.layer else None)
-        elif isinstance(step, running.Draft):
-            self._draft.show(source, step)
-        else:
+    def _show(self, turn: int, is_one_of_many: bool, pair: tuple[Image, Any]) -> None:
+        source, step = pair
+        if isinstance(step, running.Draft):
+            self._draft.show(source, step, turn)
+        elif isinstance(step, running.Finished):
             self._draft.drop()
+            self.before_after.show_after()
             keep_earlier = self.output.keep_earlier.value
-            show_result(self.viewer, source, step.record, step.views, keep_earlier)
+            show_result(self.viewer, source, step.record, step.views, keep_earlier, turn)
             self.preview.bring_forward()
-            self.status.say(step.report)
+            heading = f"{source.name}: {step.record.job.noise}. " if is_one_of_many else ""
+            self._reports.append(heading + step.report)
+            self.status.say("\n".join(self._reports))
+        elif source is self.source.layer:
+            self.damage.noise.show_found(step)

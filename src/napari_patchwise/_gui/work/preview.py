@@ -13,9 +13,10 @@ from napari.layers import Image, Shapes
 from psygnal import Signal
 from qtpy.QtCore import QTimer
 
-from napari_patchwise._gui.forms.rows import button, row
 from napari_patchwise._gui.layers.memory import KEY
 from napari_patchwise._gui.layers.placement import (
+    as_shown,
+    is_renamed,
     look_of,
     on_every_plane,
     placement,
@@ -24,12 +25,13 @@ from napari_patchwise._gui.layers.placement import (
     remove_layer,
     shape_of,
 )
+from napari_patchwise._gui.layers.sight import check_plane_is_shown, middle_of_view
+from napari_patchwise._gui.layers.stage import Stage, take_turn
 from napari_patchwise._gui.work.request import Box, Request
 from napari_patchwise._gui.work.worker import Worker, message_of
 from napari_patchwise._model.noise import NoiseModel
 from napari_patchwise._pipeline.tiles import restore_window
 
-FLIP_KEY = "K"
 _FIRST_SIDE, _LARGEST_SIDE = 128, 2048
 _DEBOUNCE_MS = 30
 _WORTH_A_FRAME = 0.25  # seconds
@@ -56,7 +58,8 @@ class Preview:
         self._viewer, self._ask = viewer, ask
         self._source: Image | None = None
         self._frame: _Frame | None = None
-        self._shows_before = self._is_stale = self._is_dismissed = False
+        self.shows_before = self._is_stale = self._is_dismissed = False
+        self._turn = 0
         self.outline: Shapes | None = None
         self.layer: Image | None = None
         self.worker = Worker()
@@ -64,19 +67,22 @@ class Preview:
             text="Live preview",
             tooltip="Restore a box as you change the settings. Drag it, or resize it by a corner.",
         )
-        self.flip_button = button("", "Flip the box between before and after.", self.flip)
-        self.controls = row(self.tick, self.flip_button)
         self._timer = QTimer(self.tick.native)
         self._timer.setSingleShot(True)
         self._timer.timeout.connect(self._start)
         self.tick.changed.connect(self._on_tick)
         self.worker.failed.connect(lambda _: self._blank())
         viewer.layers.events.removed.connect(self._on_layer_removed)
-        self._label_flip()
 
     @property
     def settled(self) -> bool:
         return not self._timer.isActive() and self.worker.idle
+
+    @property
+    def is_in_sight(self) -> bool:
+        """Or about to be."""
+        is_drawn = self.layer is not None and self.layer.visible
+        return self.tick.value and (is_drawn or self._timer.isActive() or self.worker.busy)
 
     def follow(self, source: Image | None) -> None:
         """The layers are replaced later, since this may be called while the layer list changes."""
@@ -88,6 +94,7 @@ class Preview:
     def update(self) -> None:
         """Something has changed: drop the run under way, and start anew when changes pause."""
         if self.tick.value:
+            self._turn = take_turn()
             self.worker.cancel()
             self._timer.start(_DEBOUNCE_MS)
 
@@ -103,35 +110,26 @@ class Preview:
             return None
         return slice(low[0], high[0]), slice(low[1], high[1])
 
-    def flip(self, *_: Any) -> None:
-        self._shows_before = not self._shows_before
-        self._label_flip()
+    def flip(self) -> None:
+        self.shows_before = not self.shows_before
         self.draw()
 
     def bring_forward(self) -> None:
-        if self.outline is not None and self.layer is not None:
-            raise_layers(self._viewer, [self.layer, self.outline])
+        """The outline, so that it can be dragged."""
+        if self.outline is not None and self.outline in self._viewer.layers:
+            raise_layers(self._viewer, [self.outline])
             self._viewer.layers.selection.active = self.outline
 
     def _on_tick(self, on: bool) -> None:
-        self._shows_before = False
-        self._label_flip()
+        self.shows_before = False
         if on:
-            self._viewer.bind_key(FLIP_KEY, self._on_key, overwrite=True)
+            self._turn = take_turn()
             self._start()
         else:
-            self._viewer.bind_key(FLIP_KEY, None, overwrite=True)
             self._timer.stop()
             self.worker.cancel()
             self._clear()
         self.moved.emit()
-
-    def _on_key(self, viewer: ViewerModel) -> None:
-        self.flip()
-
-    def _label_flip(self) -> None:
-        self.flip_button.text = f"Show {'after' if self._shows_before else 'before'} ({FLIP_KEY})"
-        self.flip_button.enabled = self.tick.value
 
     def _clear(self) -> None:
         layers, self.layer, self.outline, self._frame = (self.layer, self.outline), None, None, None
@@ -152,6 +150,7 @@ class Preview:
             self._clear()
             self._is_stale = False
         try:
+            check_plane_is_shown(self._viewer, self._source, one_plane=True)
             if self.outline is None:
                 self._add_outline(self._source)
             request, box = self._ask(), self._checked_box()
@@ -171,8 +170,7 @@ class Preview:
     def _add_outline(self, source: Image) -> None:
         """In the middle of the view."""
         viewer, plane = self._viewer, np.array(shape_of(source)[-2:])
-        camera = getattr(viewer, "scene", viewer).camera  # older releases have no scene
-        middle = source.world_to_data((*viewer.dims.point[:-2], *camera.center[-2:]))[-2:]
+        middle = middle_of_view(viewer, source)
         sides = np.minimum(plane, _FIRST_SIDE)
         first = np.clip(np.round(middle - sides / 2), 0, plane - sides) - 0.5
         self.outline = viewer.add_shapes(
@@ -211,11 +209,11 @@ class Preview:
         frame, source = self._frame, self._source
         if frame is None or source is None:
             return
-        pixels, step = (frame.before, 1) if self._shows_before else (frame.after, 1 / frame.factor)
+        pixels, step = (frame.before, 1) if self.shows_before else (frame.after, 1 / frame.factor)
         keywords = placement(source, frame.origin, step, frame.sampling) | look_of(source)
         earlier, active = self.layer, self._viewer.layers.selection.active
-        pixels = np.array(pixels, np.float32)[(None,) * (source.ndim - 2)]
-        if earlier is not None and earlier.data.shape == pixels.shape:
+        pixels = as_shown(np.array(pixels, np.float32), source)[(None,) * (source.ndim - 2)]
+        if earlier is not None and earlier.data.shape == pixels.shape and not is_renamed(earlier):
             earlier.data[...] = pixels
             pixels = earlier.data
         self.layer = put_layer(
@@ -227,10 +225,10 @@ class Preview:
             metadata={KEY: "preview"},
             **keywords,
         )
-        if not self.layer.visible:
-            self.layer.visible = True
-        if earlier is None:
-            self.bring_forward()
+        Stage.of(self._viewer).present(self.layer, source, self._turn)
+        if self.outline is not None and self._viewer.layers[-1] is self.layer:
+            raise_layers(self._viewer, [self.outline])
+        if self.layer is not earlier:
             self._viewer.layers.selection.active = active
 
 

@@ -5,11 +5,15 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
+from dask.base import tokenize
 from napari.layers import Image
 
 from napari_patchwise._analysis.metrics import peak_of
 from napari_patchwise._api import prepare
+from napari_patchwise._gui.layers.placement import pixels_of
 from napari_patchwise._model.degradation import Degradation
+from napari_patchwise._model.findings import warn_of_doubts
+from napari_patchwise._model.noise import as_noise_model
 from napari_patchwise._pipeline.job import Job
 from napari_patchwise._pipeline.limits import why_too_large
 from napari_patchwise._pipeline.sampling import Index
@@ -63,20 +67,30 @@ class Request:
     measured: dict[Any, Any] = field(default_factory=dict)
 
     def job(self, index: Index | None = None) -> Job:
-        """The job for every plane, with the noise model fixed. Given a plane, the intensity range
-        is fixed too, so that any box of that plane comes out as it would within the whole."""
+        """The job for every plane, surveyed. Given a plane, the intensity range is fixed too, so
+        that any box of that plane comes out as it would within the whole."""
         damage = self.damage if self.psf is None else replace(self.damage, psf=self.psf())
         job = prepare(self.observed, damage, self.method, self.channel_axis, self.settings)
-        noise = job.damage.noise
-        if noise is None:
-            noise = self._once("noise", lambda: job.noise)
-        fixed = replace(job, damage=replace(job.damage, noise=noise))
+        asked = tokenize(job.layout, replace(job.damage, mask=None))
+        if asked in self.measured:
+            warn_of_doubts(self.measured[asked].findings)  # as the survey itself does
+        fixed = job.surveyed(self._once(asked, lambda: job.survey))
         if index is None and not job.is_lazy:
             return fixed
         # The first job may already hold the sample of a lazy array.
-        sampler = job if "noise" in vars(job) else fixed
+        sampler = job if "survey" in vars(job) else fixed
         key = None if job.is_lazy else index
         return replace(fixed, intensity=self._once(key, lambda: sampler.calibrate(index).intensity))
+
+    def for_channel(self, layer: Image) -> "Request":
+        """The same for another layer of the composite, whose noise is its own."""
+        noise = self.damage.noise
+        is_clean = noise is not None and as_noise_model(noise).is_zero
+        damage = replace(self.damage, noise=noise if is_clean else None)
+        pixels = pixels_of(layer)
+        return replace(
+            self, source=layer, observed=pixels, damage=damage, reference=None, measured={}
+        )
 
     def part(self, box: Box | None = None) -> Part:
         """The current plane or a box of it, loaded as a job of its own."""

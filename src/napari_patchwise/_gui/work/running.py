@@ -3,8 +3,8 @@
 import math
 import re
 import time
-from collections.abc import Generator, Iterator
-from contextlib import suppress
+from collections.abc import Generator, Iterator, Sequence
+from contextlib import closing, suppress
 from dataclasses import dataclass, replace
 from itertools import count
 from pathlib import Path
@@ -17,9 +17,10 @@ from napari_patchwise._analysis.metrics import score
 from napari_patchwise._gui.layers.maps import View, views_of
 from napari_patchwise._gui.layers.memory import Restored
 from napari_patchwise._gui.work.request import Request
+from napari_patchwise._model.diagnostics import with_each
 from napari_patchwise._model.noise import NoiseModel
 from napari_patchwise._model.restoration import Restoration
-from napari_patchwise._pipeline.job import DIAGNOSTICS, Job, Update
+from napari_patchwise._pipeline.job import Job, Update
 from napari_patchwise._pipeline.tiles import restore_window
 
 _SECONDS_BETWEEN_DRAFTS = 0.1
@@ -47,8 +48,18 @@ class Keeping:
     """What a run keeps. A result too large for memory goes to `zarr_folder` in any case."""
 
     iterations: bool
+    maps: bool
     zarr_folder: Path
     always_zarr: bool
+
+
+def run_each(requests: Sequence[Request], keeping: Keeping) -> Generator[Any, None, None]:
+    """One after another. Each step other than progress comes in a pair, after its source."""
+    for number, request in enumerate(requests):
+        with closing(run(request, keeping)) as steps:
+            for step in steps:
+                is_progress = isinstance(step, float)
+                yield (number + step) / len(requests) if is_progress else (request.source, step)
 
 
 def run(
@@ -85,7 +96,7 @@ def run(
     record = Restored(job, result, origin, reference, tuple(history) if keeping.iterations else ())
     if reference is not None:
         report += "\n" + _scores_of(job, result.image, reference)
-    yield Finished(record, views_of(record), report)
+    yield Finished(record, views_of(record)[: None if keeping.maps else 1], report)
 
 
 def _is_large(job: Job) -> bool:
@@ -134,9 +145,8 @@ def _one_plane(request: Request) -> Iterator[Update]:
     new_axes, whole = (None,) * len(request.index), slice(None)
     for update in restore_window(request.job(request.index), request.index, whole, whole):
         if update.result is not None:
-            found = {name: getattr(update.result, name) for name in ("image", *DIAGNOSTICS)}
-            arrays = {name: array[new_axes] for name, array in found.items() if array is not None}
-            update = replace(update, result=replace(update.result, **arrays))
+            result = with_each(update.result, lambda array: array[new_axes])
+            update = replace(update, result=replace(result, image=update.result.image[new_axes]))
         yield update
 
 

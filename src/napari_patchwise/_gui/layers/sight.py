@@ -1,0 +1,56 @@
+"""What of a layer the viewer shows."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from napari.components import ViewerModel
+from napari.layers import Layer
+
+
+def camera_of(viewer: ViewerModel) -> Any:
+    return getattr(viewer, "scene", viewer).camera  # older releases have no scene
+
+
+def to_pixels(viewer: ViewerModel, layer: Layer, position: Sequence[float]) -> np.ndarray:
+    """A position in the viewer as one in the layer's data.
+
+    The viewer counts in the smallest unit of all its layers, and `world_to_data` in the layer's.
+    """
+    position = np.array(position, float)[-layer.ndim :]
+    shared = getattr(viewer.dims, "units", None) or ()  # older releases convert nothing
+    for axis, (unit, own) in enumerate(zip(shared[::-1], layer.units[::-1], strict=False), 1):
+        if unit != own and (1.0 * unit).is_compatible_with(own):
+            position[-axis] *= (1.0 * unit).to(own).magnitude
+    return np.asarray(layer.world_to_data(position))
+
+
+def middle_of_view(viewer: ViewerModel, layer: Layer) -> np.ndarray:
+    """In the layer's rows and columns."""
+    position = np.array(viewer.dims.point)
+    position[list(viewer.dims.displayed)] = camera_of(viewer).center[-len(viewer.dims.displayed) :]
+    return to_pixels(viewer, layer, position.tolist())[-2:]
+
+
+def is_on_the_sliders(viewer: ViewerModel, layer: Layer) -> bool:
+    """Whether the layer has a plane where the sliders point."""
+    first = viewer.dims.ndim - layer.ndim
+    if first < 0:  # the viewer has yet to hear of it
+        return False
+    at = np.round(to_pixels(viewer, layer, viewer.dims.point))
+    axes = [axis - first for axis in viewer.dims.not_displayed if axis >= first]
+    return all(0 <= at[axis] < layer.level_shapes[0][axis] for axis in axes)
+
+
+def check_plane_is_shown(viewer: ViewerModel, layer: Layer, one_plane: bool) -> None:
+    """Planes are those of the last two axes. With `one_plane`, the sliders must point at one."""
+    dims = viewer.dims
+    if not {dims.ndim - 2, dims.ndim - 1} <= set(dims.displayed):
+        raise ValueError(
+            f"The viewer's axes are rolled, so it shows a cut through {layer.name} and not one of "
+            "its planes. Roll them back (Ctrl+E), or transpose the data to restore such cuts."
+        )
+    if one_plane and any(dims.ndim - layer.ndim <= axis < dims.ndim - 2 for axis in dims.displayed):
+        raise ValueError(
+            "The 3-D view shows no single slice. Return to the 2-D view, or run on all slices."
+        )
