@@ -3,7 +3,8 @@
 The names listed in `__all__` are the whole public API.
 """
 
-from napari_patchwise._api import deblur, denoise, inpaint, replay, restore, restore_to_zarr, zoom
+from napari_patchwise._api import deblur, denoise, inpaint, replay, restore, zoom
+from napari_patchwise._files.to_zarr import restore_to_zarr
 from napari_patchwise._model.degradation import Degradation
 from napari_patchwise._model.masks import random_mask
 from napari_patchwise._model.noise import NoiseModel

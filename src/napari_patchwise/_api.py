@@ -4,7 +4,6 @@ import os
 import warnings
 from collections.abc import Mapping
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -131,28 +130,6 @@ def replay(
         recipe = Recipe.load(recipe)
     damage = damage_of(recipe, mask)
     return _run(prepare(observed, damage, recipe.method, recipe.channel_axis, recipe.settings))
-
-
-def restore_to_zarr(
-    observed: Any,
-    damage: Degradation,
-    path: str | os.PathLike[str],
-    method: str = AUTO,
-    channel_axis: int | None = None,
-    *,
-    overwrite: bool = False,
-    **settings: Any,
-) -> None:
-    """As `restore`, but tile by tile into a multiscale OME-Zarr, which appears only when complete.
-
-    After an interruption, the same call resumes. If a `dask.distributed.Client` is open, its
-    workers restore the tiles.
-    """
-    from napari_patchwise._pipeline import ome_zarr  # zarr is slow to import
-
-    job = prepare(observed, damage, method, channel_axis, settings)
-    for _ in ome_zarr.restore_to_zarr(job, Path(path), overwrite=overwrite):
-        pass
 
 
 def damage_of(recipe: Recipe, mask: Any = None) -> Degradation:

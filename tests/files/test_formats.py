@@ -7,7 +7,8 @@ import tifffile
 import zarr
 from PIL import Image
 
-from napari_patchwise._files import reading, tiff_reading
+from napari_patchwise._files.formats import npy
+from napari_patchwise._files.formats.tiff import reading as tiff_reading
 from napari_patchwise._files.reading import read_image
 from napari_patchwise._files.writing import write_image
 from tests.scenes import colour, grey, psnr
@@ -98,7 +99,7 @@ def test_a_file_cut_short_is_refused(tmp_path, name):
 
 
 def test_large_files_and_zarr_are_not_loaded(tmp_path, monkeypatch):
-    for module in (reading, tiff_reading):
+    for module in (npy, tiff_reading):
         monkeypatch.setattr(module, "LARGEST_LOADED", 100)
     np.save(tmp_path / "a.npy", np.asfortranarray(GREY))
     tifffile.imwrite(tmp_path / "raw.tif", GREY)

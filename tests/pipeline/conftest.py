@@ -1,6 +1,7 @@
 import pytest
 
-from napari_patchwise._pipeline import ome_zarr, tiles
+from napari_patchwise._files.formats import ome_zarr
+from napari_patchwise._pipeline import tiles
 
 
 @pytest.fixture

@@ -13,8 +13,8 @@ import napari_patchwise as pw
 from napari_patchwise._api import prepare
 from napari_patchwise._cli.main import main
 from napari_patchwise._files.reading import read_image
+from napari_patchwise._files.to_zarr import steps_to_zarr
 from napari_patchwise._pipeline import tile_runs
-from napari_patchwise._pipeline.ome_zarr import restore_to_zarr
 from tests.scenes import grey
 
 pytestmark = pytest.mark.usefixtures("small_tiles")
@@ -35,9 +35,7 @@ def client():
 
 
 def steps(path, **settings):
-    return restore_to_zarr(
-        prepare(NOISY, DAMAGE, "auto", None, {"quality": "fast"} | settings), path
-    )
+    return steps_to_zarr(prepare(NOISY, DAMAGE, "auto", None, {"quality": "fast"} | settings), path)
 
 
 def tasks_run(client):

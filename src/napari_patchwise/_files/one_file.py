@@ -11,6 +11,7 @@ import numpy as np
 from napari_patchwise._api import damage_of, prepare
 from napari_patchwise._files.image import Image, check_loadable, loaded, unlabelled
 from napari_patchwise._files.reading import SUFFIXES, read_image, read_mask
+from napari_patchwise._files.to_zarr import steps_to_zarr
 from napari_patchwise._files.writing import check_writable, format_for, write_image
 from napari_patchwise._model.arrays import to_dtype
 from napari_patchwise._model.axes import Axis, plain_axes, resampled
@@ -72,11 +73,9 @@ def restore_file(
         check_free(beside(target, "recipe.json"), options.overwrite)
 
     if format_for(target) == "Zarr":
-        from napari_patchwise._pipeline.ome_zarr import restore_to_zarr  # zarr is slow to import
-
         _check_no_diagnostics(options)
         target.parent.mkdir(parents=True, exist_ok=True)
-        yield from restore_to_zarr(
+        yield from steps_to_zarr(
             job, target, axes=image.axes, dtype=dtype, overwrite=options.overwrite
         )
     else:

@@ -10,14 +10,13 @@ from typing import Any
 
 import numpy as np
 
-from napari_patchwise._files.image import LARGEST_LOADED, Image, loaded, unlabelled
-from napari_patchwise._files.on_demand import Raw, as_dask
-from napari_patchwise._files.photos import read_jpeg, read_png, recipe_in_jpeg, recipe_in_png
-from napari_patchwise._files.psf_text import parse_table
-from napari_patchwise._files.tiff_reading import read_tiff, recipe_in_tiff
+from napari_patchwise._files.formats import jpeg, npy, ome_zarr, png, tiff
+from napari_patchwise._files.formats.psf_table import parse_table
+from napari_patchwise._files.image import Image, loaded, unlabelled
 from napari_patchwise._model.checks import check_real
 from napari_patchwise._model.storage import is_zarr, read_text
 
+FORMATS: dict[str, Any] = {"PNG": png, "JPEG": jpeg, "TIFF": tiff, "NPY": npy, "Zarr": ome_zarr}
 SUFFIXES = {
     ".png": "PNG",
     ".jpg": "JPEG",
@@ -54,9 +53,8 @@ def read_image(path: Path) -> Image:
     if kind is None:
         what = "empty" if path.is_file() and not path.stat().st_size else "of an unknown format"
         raise ValueError(f"It is {what}. PNG, JPEG, TIFF, NPY and Zarr can be read.")
-    readers = {"PNG": read_png, "JPEG": read_jpeg, "TIFF": read_tiff, "NPY": _read_npy}
     with _decoding(kind):
-        image = readers[kind](path) if kind in readers else _zarr_stores().read_zarr(path)
+        image = FORMATS[kind].read(path)
     check_real("image", image.pixels.dtype)
     if image.pixels.ndim < 2 or not image.pixels.size:
         raise ValueError(f"It is not an image: its shape is {image.pixels.shape}.")
@@ -67,11 +65,8 @@ def read_image(path: Path) -> Image:
 
 def recipe_in(path: Path, kind: str) -> str | None:
     """The JSON that a result of ours carries."""
-    readers = {"PNG": recipe_in_png, "JPEG": recipe_in_jpeg, "TIFF": recipe_in_tiff}
     with _decoding(kind):
-        if kind == "Zarr":
-            return _zarr_stores().recipe_in_zarr(path)
-        return readers[kind](path) if kind in readers else None
+        return FORMATS[kind].recipe_in(path)
 
 
 def read_mask(path: Path) -> Any:
@@ -135,17 +130,3 @@ def _decoding(kind: str) -> Iterator[None]:
             raise
         cause = str(error).rstrip(".") or type(error).__name__
         raise ValueError(f"It is a damaged or unsupported {kind} file ({cause}).") from error
-
-
-def _read_npy(path: Path) -> Image:
-    mapped = np.load(path, mmap_mode="r", allow_pickle=False)
-    if mapped.nbytes <= LARGEST_LOADED:
-        return unlabelled(np.array(mapped))
-    stored = Raw(path.resolve(), mapped.shape, mapped.dtype, mapped.offset, np.isfortran(mapped))
-    return unlabelled(as_dask(stored, unlabelled(mapped).names))
-
-
-def _zarr_stores() -> Any:
-    from napari_patchwise._files import zarr_stores  # zarr is slow to import
-
-    return zarr_stores

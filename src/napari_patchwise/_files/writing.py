@@ -2,27 +2,17 @@
 
 import math
 import os
-import re
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
-import tifffile
 
+from napari_patchwise._files.formats import ome_zarr
 from napari_patchwise._files.image import Image
-from napari_patchwise._files.photos import write_jpeg, write_png
-from napari_patchwise._files.reading import SUFFIXES
-from napari_patchwise._files.tiff_metadata import (
-    RECIPE_TAG,
-    imagej_options,
-    ome_options,
-    plain_options,
-)
-from napari_patchwise._model.axes import with_known_names
+from napari_patchwise._files.reading import FORMATS, SUFFIXES
 from napari_patchwise._model.storage import check_free, written_whole
 
 _LONGEST_JPEG_SIDE = 65500
-_LARGEST_CLASSIC_TIFF = 2**32 - 2**25
 
 
 def format_for(path: Path) -> str:
@@ -56,42 +46,9 @@ def write_image(path: Path, image: Image, overwrite: bool, recipe: str | None = 
     kind = format_for(path)
     path.parent.mkdir(parents=True, exist_ok=True)
     if kind == "Zarr":
-        from napari_patchwise._pipeline.ome_zarr import write_zarr  # zarr is slow to import
-
-        write_zarr(image.pixels, path, image.axes, overwrite)
+        ome_zarr.write(image.pixels, path, image.axes, overwrite)
         return
     if path.stem.lower().endswith(".ome") and image.dialect != "ome":
         image = replace(image, dialect="ome", display={})
-    writers = {"PNG": write_png, "JPEG": write_jpeg, "TIFF": _write_tiff, "NPY": _write_npy}
     with written_whole(path, overwrite) as draft:
-        writers[kind](draft, image, recipe)
-
-
-def _write_npy(path: Path, image: Image, recipe: str | None) -> None:
-    with path.open("wb") as file:
-        np.save(file, image.with_alpha())
-
-
-def _write_tiff(path: Path, image: Image, recipe: str | None) -> None:
-    named = replace(image, axes=with_known_names(image.axes))
-    suits_ome = image.alpha is None and bool(re.fullmatch("[TZC]*YXS?", named.names))
-    suits_ome = suits_ome and image.pixels.dtype.name not in ("float16", "int64", "uint64")
-    imagej_types = ("uint8",) if image.is_colour else ("uint8", "uint16", "int16", "float32")
-    suits_imagej = re.fullmatch("T?Z?C?YXS?", named.names) and image.pixels.dtype in imagej_types
-    is_calibrated = any(axis.unit not in (None, "inch", "centimeter") for axis in image.axes)
-    if image.dialect == "imagej" and suits_ome and suits_imagej:
-        options = imagej_options(named)
-    elif suits_ome and (image.dialect or is_calibrated):
-        options = ome_options(named)
-    else:
-        options = plain_options(image)
-    if image.alpha is not None:
-        options |= {"planarconfig": "contig", "extrasamples": ["unassalpha"]}
-    tifffile.imwrite(
-        path,
-        image.with_alpha(),
-        **{"photometric": "rgb" if image.is_colour else "minisblack"} | options,
-        bigtiff=image.pixels.nbytes > _LARGEST_CLASSIC_TIFF and "imagej" not in options,
-        iccprofile=image.profile,
-        extratags=[(RECIPE_TAG, "s", 0, recipe, True)] if recipe else None,
-    )
+        FORMATS[kind].write(draft, image, recipe)

@@ -14,6 +14,8 @@ import numpy as np
 
 from napari_patchwise._analysis.baselines import bicubic
 from napari_patchwise._analysis.metrics import score
+from napari_patchwise._files.formats.ome_zarr import read_levels
+from napari_patchwise._files.to_zarr import steps_to_zarr
 from napari_patchwise._gui.layers.maps import View, views_of
 from napari_patchwise._gui.layers.memory import Restored
 from napari_patchwise._gui.work.request import Request
@@ -111,15 +113,12 @@ def _into_zarr(
     job: Job, origin: tuple[int, ...], folder: Path, name: str
 ) -> Generator[float | Finished, None, None]:
     """Takes the first name that is free, or that holds this very run, unfinished."""
-    from napari_patchwise._files.zarr_stores import read_levels  # zarr is slow to import
-    from napari_patchwise._pipeline.ome_zarr import restore_to_zarr
-
     folder.mkdir(parents=True, exist_ok=True)
     stem = re.sub(r"[^\w -]", "_", name)[:100]
     for number in count(1):
         path = folder / f"{stem} restored {number}.zarr"
         with suppress(FileExistsError):
-            yield from restore_to_zarr(job, path)
+            yield from steps_to_zarr(job, path)
             break
     levels, _ = read_levels(path)
     record = Restored(job, Restoration(levels[0], job.noise, job.recipe), origin)

@@ -1,4 +1,4 @@
-"""Writing OME-Zarr 0.4.
+"""Zarr. A bare array or OME-Zarr up to 0.5 is read, and OME-Zarr 0.4 is written.
 
 Work goes on in NAME.partial, which holds no OME metadata and takes its real name only when it is
 complete. It keeps a journal of finished tiles, from which a later run carries on.
@@ -8,23 +8,21 @@ import json
 import math
 import shutil
 from collections.abc import Generator
-from contextlib import closing
-from dataclasses import asdict, replace
+from dataclasses import replace
 from itertools import product
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-import zarr
 
+from napari_patchwise._files.image import Image, check_loadable, unlabelled
 from napari_patchwise._methods.contract import part
-from napari_patchwise._model.arrays import to_dtype
-from napari_patchwise._model.axes import Axis, plain_axes, resampled, with_known_names
-from napari_patchwise._model.layout import result_dtype
+from napari_patchwise._model.arrays import as_array, to_dtype
+from napari_patchwise._model.axes import Axis, resampled, with_known_names
 from napari_patchwise._model.storage import check_free, is_zarr, written_whole
-from napari_patchwise._pipeline.job import Job
-from napari_patchwise._pipeline.tile_runs import FinishedTile, restored_tiles
-from napari_patchwise._pipeline.tiles import TILE_SIDE, tile_spans
+from napari_patchwise._pipeline.limits import check_size
+from napari_patchwise._pipeline.tile_runs import FinishedTile
+from napari_patchwise._pipeline.tiles import TILE_SIDE
 
 UNFINISHED = ".partial"
 ATTRIBUTE = "patchwise"
@@ -32,51 +30,84 @@ ATTRIBUTE = "patchwise"
 _PLAN = "plan.json"
 _JOURNAL = "journal.txt"
 _TYPES = {"T": "time", "C": "channel", "S": "channel", "Z": "space", "Y": "space", "X": "space"}
-_PYRAMID_SHARE = 0.03
 
 
-def restore_to_zarr(
-    job: Job,
-    path: Path,
-    *,
-    axes: tuple[Axis, ...] | None = None,
-    dtype: Any = None,
-    overwrite: bool = False,
-) -> Generator[float, None, None]:
-    """Yields the fraction done. Close it to stop, and call it again to resume.
-
-    `axes` are the input's. The result is float unless `dtype` says otherwise.
-    """
-    _check_target(path, overwrite)
-    yield 0.0
-    dtype = np.dtype(result_dtype(job.observed.dtype) if dtype is None else dtype)
-    job = job.calibrated(calibration := job.calibrate())
-    layout, damage = job.layout, job.damage
-    axes = resampled(axes or plain_axes(layout), 1 / damage.factor, damage.sampling)
-    shape = layout.from_planes(np.broadcast_to(0, layout.stack + job.restored_plane)).shape
-    side = max(len(along[0].wanted) for along in tile_spans(job)[-2:]) * damage.factor
-    recipe = json.loads(job.recipe.to_json())
-    plan = {"recipe": recipe, "range": asdict(calibration.intensity), "side": side}
-    draft = _Draft(path, axes, shape, dtype, side, plan, overwrite)
-    with closing(restored_tiles(job, dtype, draft.finished_tiles())) as steps:
-        for step in steps:
-            if not isinstance(step, FinishedTile):
-                yield step * (1 - _PYRAMID_SHARE)
-            elif step.pixels is not None:
-                *stack, channels, rows, columns = step.where
-                where = [*stack, rows, columns]
-                if layout.channel_axis is not None:
-                    where.insert(layout.channel_axis, channels)
-                draft.write(where, layout.from_planes(step.pixels))
-                draft.note(step)
-    yield from part(draft.publish({"recipe": recipe}), 1 - _PYRAMID_SHARE, 1, _PYRAMID_SHARE)
-    yield 1.0
+def read(path: Path) -> Image:
+    levels, axes = read_levels(path)
+    return Image(levels[0], axes)
 
 
-def write_zarr(pixels: np.ndarray, path: Path, axes: tuple[Axis, ...], overwrite: bool) -> None:
+def read_levels(path: Path) -> tuple[list[Any], tuple[Axis, ...]]:
+    """Dask arrays from fine to coarse, and the axes of the first. A result of ours has its axes in
+    the order of the image that it came from."""
+    zarr, node = _zarr(), _open(path)
+    while isinstance(node, zarr.Group) and not _multiscale_in(node):
+        members = [member for name, member in node.members() if name != "OME"]
+        if len(members) != 1:
+            raise ValueError(
+                f"It is a Zarr group of {len(members)} members, and not one image. "
+                "Give the path of the image or array inside it."
+            )
+        node = members[0]
+    if isinstance(node, zarr.Array):
+        image = unlabelled(_lazy(node))
+        return [image.pixels], image.axes
+
+    multiscale = _multiscale_in(node)
+    levels = [_lazy(node[dataset["path"]]) for dataset in multiscale["datasets"]]
+    axes = _axes(multiscale, levels[0].ndim)
+    order = node.attrs.asdict().get(ATTRIBUTE, {}).get("order")  # type: ignore[union-attr]
+    if isinstance(order, list):
+        inverse = np.argsort(order).tolist()
+        levels, axes = [level.transpose(inverse) for level in levels], [axes[a] for a in inverse]
+    if axes[-1].name == "C" and levels[0].shape[-1] in (3, 4):
+        axes[-1] = Axis("S")
+    return levels, tuple(axes)
+
+
+def recipe_in(path: Path) -> str | None:
+    recipe = _open(path).attrs.get(ATTRIBUTE, {}).get("recipe")
+    return None if recipe is None else json.dumps(recipe)
+
+
+def _open(path: Path) -> Any:
+    path = path.resolve()
+    if any(part.endswith(".zarr" + UNFINISHED) for part in path.parts):
+        raise ValueError("It is an unfinished result. Repeat the run that began it, to finish it.")
+    return _zarr().open(store=path, mode="r")
+
+
+def _lazy(array: Any) -> Any:
+    check_size(array.shape, array.chunks)
+    check_loadable(tuple(map(min, array.chunks, array.shape)), array.dtype.itemsize)
+    return as_array(array)
+
+
+def _multiscale_in(group: Any) -> Any:
+    attributes = group.attrs.get("ome", group.attrs)
+    return (attributes.get("multiscales") or [None])[0]
+
+
+def _axes(multiscale: Any, count: int) -> list[Axis]:
+    scale, origin = np.ones(count), np.zeros(count)
+    for owner in (multiscale["datasets"][0], multiscale):
+        for step in owner.get("coordinateTransformations", []):
+            factor = step.get("scale", 1)
+            scale, origin = scale * factor, origin * factor + step.get("translation", 0)
+    axes = []
+    for place, entry in enumerate(multiscale.get("axes") or "tczyx"[-count:]):
+        entry = {"name": entry} if isinstance(entry, str) else entry
+        name = {"time": "T", "channel": "C"}.get(entry.get("type", ""), entry["name"].upper())
+        name = "YX"[place - count] if place >= count - 2 and name != "C" else name
+        name = name if name in ("T", "C", "Z", "Y", "X") else "Q"
+        axes.append(Axis(name, float(scale[place]), entry.get("unit"), float(origin[place])))
+    return axes
+
+
+def write(pixels: np.ndarray, path: Path, axes: tuple[Axis, ...], overwrite: bool) -> None:
     """Write an array that is in memory."""
-    _check_target(path, overwrite)
-    draft = _Draft(path, axes, pixels.shape, pixels.dtype, TILE_SIDE, {}, overwrite)
+    check_target(path, overwrite)
+    draft = Draft(path, axes, pixels.shape, pixels.dtype, TILE_SIDE, {}, overwrite)
     try:
         draft.write([slice(None)] * pixels.ndim, pixels)
         for _ in draft.publish({}):
@@ -85,13 +116,13 @@ def write_zarr(pixels: np.ndarray, path: Path, axes: tuple[Axis, ...], overwrite
         shutil.rmtree(draft.folder, ignore_errors=True)
 
 
-def _check_target(path: Path, overwrite: bool) -> None:
+def check_target(path: Path, overwrite: bool) -> None:
     check_free(path, overwrite)
     if path.exists() and not is_zarr(path):
         raise ValueError(f"{path} is not a Zarr store, so it is not replaced. Choose another name.")
 
 
-class _Draft:
+class Draft:
     """An unfinished store. It takes indices in the order of `axes`, and keeps OME's order."""
 
     def __init__(
@@ -138,8 +169,8 @@ class _Draft:
             coarser = self._level(level, shape)
             yield from part(_halve(finer, coarser), level - 1, len(shapes) - 1)
             finer = coarser
-        _check_target(self._path, self._overwrite)
-        zarr.open_group(self.folder, mode="a", zarr_format=2).attrs.update(
+        check_target(self._path, self._overwrite)
+        _zarr().open_group(self.folder, mode="a", zarr_format=2).attrs.update(
             {
                 "multiscales": [_multiscale(self._path.stem, self._axes, len(shapes))],
                 ATTRIBUTE: attributes | {"order": self._order},
@@ -175,8 +206,8 @@ class _Draft:
     def _level(self, level: int, shape: tuple[int, ...]) -> Any:
         folder = self.folder / str(level)
         if is_zarr(folder):
-            return zarr.open_array(folder, mode="r+")
-        return zarr.create_array(
+            return _zarr().open_array(folder, mode="r+")
+        return _zarr().create_array(
             folder,
             shape=shape,
             chunks=tuple(map(min, self._chunks, shape)),
@@ -215,3 +246,9 @@ def _multiscale(name: str, axes: tuple[Axis, ...], levels: int) -> dict[str, Any
         ]
         datasets.append({"path": str(level), "coordinateTransformations": placement})
     return {"version": "0.4", "name": name, "axes": described, "datasets": datasets}
+
+
+def _zarr() -> Any:
+    import zarr  # slow to import
+
+    return zarr

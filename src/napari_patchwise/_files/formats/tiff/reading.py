@@ -14,16 +14,16 @@ import numpy as np
 import tifffile
 from tifffile import EXTRASAMPLE, PHOTOMETRIC
 
+from napari_patchwise._files.formats.tiff.metadata import RECIPE_TAG, read_axes, read_display
 from napari_patchwise._files.image import LARGEST_LOADED, Image, loaded
 from napari_patchwise._files.on_demand import Raw, Segmented, as_dask
-from napari_patchwise._files.tiff_metadata import RECIPE_TAG, read_axes, read_display
 from napari_patchwise._model.axes import Axis
 
 _ALPHAS = (EXTRASAMPLE.ASSOCALPHA, EXTRASAMPLE.UNASSALPHA)
 _GREYS = (PHOTOMETRIC.MINISBLACK, PHOTOMETRIC.MINISWHITE)
 
 
-def read_tiff(path: Path) -> Image:
+def read(path: Path) -> Image:
     with _refusing_damage(), tifffile.TiffFile(path) as file:
         if not file.series:
             raise ValueError("It holds no image.")
@@ -41,7 +41,7 @@ def read_tiff(path: Path) -> Image:
         return _as_shown(image, page).upright(page.tags.valueof("Orientation"))
 
 
-def recipe_in_tiff(path: Path) -> str | None:
+def recipe_in(path: Path) -> str | None:
     with tifffile.TiffFile(path) as file:
         return file.pages.first.tags.valueof(RECIPE_TAG)
 

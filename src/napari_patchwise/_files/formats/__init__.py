@@ -1,0 +1,1 @@
+"""One module a format, with its reader and its writer."""
