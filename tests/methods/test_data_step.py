@@ -1,9 +1,10 @@
 import numpy as np
 import pytest
-from scipy import ndimage
+from scipy import ndimage, optimize, signal
 
 from napari_patchwise._methods import data_step
 from napari_patchwise._methods.contract import Problem, finish
+from napari_patchwise._methods.variance_law import VarianceLaw
 from napari_patchwise._model.operators import Subsample
 
 
@@ -30,3 +31,55 @@ def test_solves_the_normal_equations(boundary, factor, sampling, masked, monkeyp
         matrix.T @ observed[known].ravel() + 0.05 * target.ravel(),
     )
     np.testing.assert_allclose(finish(step.solve(target, 0.05)).ravel(), expected, atol=0.05)
+
+
+LEVELS = np.linspace(-9, 2000, 8000)
+PHOTONS = VarianceLaw(LEVELS, (LEVELS + 10) / 50)
+
+
+def uneven_case(shape, monkeypatch, **fields):
+    """A step, its target, and the matrix of the blur from the scene to the samples."""
+    monkeypatch.setattr(data_step, "_MOST_UNEVEN_ITERATIONS", 300)
+    monkeypatch.setattr(data_step, "_TOLERANCE", 1e-5)
+    rng = np.random.default_rng(1)
+    psf = rng.dirichlet(np.ones(2 * 3 ** (len(shape) - 1))).reshape(2, *(3,) * (len(shape) - 1))
+    observed = rng.uniform(20, 255, (1, *shape)).astype(np.float32)
+    step = data_step.DataStep(Problem(observed, 1, psf=psf, **fields))
+    target = step.start()
+    units = np.eye(target.size).reshape(-1, *target.shape[1:])
+    matrix = np.array([signal.convolve(unit, psf, "valid").ravel() for unit in units]).T
+    return step, target, matrix, observed.ravel()
+
+
+@pytest.mark.parametrize("shape", [(6, 7), (3, 4, 5)])
+def test_with_photon_weights_and_a_floor_it_is_bounded_least_squares(shape, monkeypatch):
+    step, target, matrix, observed = uneven_case(shape, monkeypatch, law=PHOTONS, floor=15)
+    deviations = np.sqrt((matrix @ target.ravel() + 10) / 50)
+    expected = optimize.lsq_linear(
+        np.vstack([matrix / deviations[:, None], 0.1 * np.eye(target.size)]),
+        np.concatenate([observed / deviations, 0.1 * target.ravel()]),
+        bounds=(15, np.inf),
+        method="bvls",
+    ).x
+    assert (expected == 15).any()
+    np.testing.assert_allclose(finish(step.solve(target, 0.01)).ravel(), expected, atol=0.2)
+
+
+def test_in_proportion_to_photons_it_multiplies_the_light(monkeypatch):
+    step, target, matrix, observed = uneven_case((6, 7), monkeypatch, law=PHOTONS)
+    scene = finish(step.solve(target, 0.1, in_proportion=True)).ravel()
+    pull = matrix.T @ ((observed - matrix @ scene) / (matrix @ target.ravel() + 10)) / 0.1
+    np.testing.assert_allclose(scene + 10, (target.ravel() + 10) * np.exp(pull), rtol=0.01)
+
+
+def test_a_saturated_sample_only_pushes_up(monkeypatch):
+    saturated = np.zeros((1, 6, 7), bool)
+    saturated[0, ::2, ::2] = True
+    step, target, matrix, observed = uneven_case(
+        (6, 7), monkeypatch, known=~saturated, saturated=saturated
+    )
+    for _ in range(4):
+        scene = finish(step.solve(target, 1e-4))
+    excess = (matrix @ scene.ravel() - observed)[saturated.ravel()]
+    assert excess.min() > -2
+    assert excess.max() > 20

@@ -10,6 +10,7 @@ from scipy import signal
 
 from napari_patchwise._methods.explanations import Explanation
 from napari_patchwise._methods.settings import Settings
+from napari_patchwise._methods.variance_law import VarianceLaw
 from napari_patchwise._model.degradation import Degradation
 from napari_patchwise._model.diagnostics import Diagnostics
 from napari_patchwise._model.findings import Finding
@@ -42,6 +43,12 @@ class Problem:
         A whole number. Only a method that restores volumes may get a tuple, with one for each axis.
     spacing
         The voxel's length along each axis, in any one unit; None for cubes.
+    law
+        How the noise of a blurred picture follows its brightness; None if it is `sigma` everywhere.
+    floor
+        The level that a deblurred estimate should not go under, if there is one.
+    saturated
+        True where a pixel that is not `known` is at least its value in `observed`; or None.
     """
 
     observed: np.ndarray
@@ -54,6 +61,9 @@ class Problem:
     correlation: np.ndarray | None = None
     neighbours: np.ndarray | None = None
     spacing: tuple[float, ...] | None = None
+    law: VarianceLaw | None = None
+    floor: float | None = None
+    saturated: np.ndarray | None = None
 
     @property
     def factors(self) -> tuple[int, ...]:

@@ -1,38 +1,55 @@
-"""The step that ties an estimate to the observation, for any degradation.
+"""The step that ties an estimate to the observation, for any degradation and number of axes.
 
-With A the degradation, it returns the x that minimises |A x - y|^2 + weight |x - target|^2,
-which is target + A' (A A' + weight I)^-1 (y - A target).
+With A the degradation, it returns the x, nowhere under the floor, that minimises
+
+    sum((A x - y)^2 / D) + weight sum((x - target)^2 / S).
+
+D is the variance of each sample. S is 1, or the variance at the pixel's own level. The answer is
+the `Response` of the target to the pull A' u, where the multipliers u solve A x + weight D u = y.
+With no floor and even noise, that is target + A' (A A' + weight I)^-1 (y - A target).
 """
 
+import math
 from collections.abc import Generator
+from typing import Any
 
 import numpy as np
-from scipy import fft
 
 from napari_patchwise._methods.contract import Problem
-from napari_patchwise._model.operators import (
-    Margins,
-    Subsample,
-    margins_of,
-    pad_plane,
-    transfer_function,
-)
+from napari_patchwise._methods.periodic_grid import PeriodicGrid
+from napari_patchwise._methods.response import Response
+from napari_patchwise._model.operators import Subsample, margins_of, pad_plane
 
-_NO_MARGINS = ((0, 0), (0, 0))
 _LEAST_WEIGHT = 1e-6
 _MOST_ITERATIONS = 12
+_MOST_UNEVEN_ITERATIONS = 8
 _TOLERANCE = 1e-2
+# Added to the spectrum that preconditions uneven problems. With less, it lifts fine detail faster
+# but overshoots at the frame and wherever the variance changes quickly.
+_DAMPING = 0.03
 
 
 class DataStep:
-    """Works on a *scene*: the result, plus whatever an unknown boundary blurs into the frame."""
+    """Works on a *scene*: the result, plus whatever an unknown boundary blurs into the frame.
+
+    It obeys the problem's `known`, `saturated`, `law` and, if there is a PSF, `floor`.
+    """
 
     def __init__(self, problem: Problem) -> None:
         self._problem = problem
-        self._known = problem.known
-        self._margins: Margins = _NO_MARGINS
-        if problem.psf is not None:
-            self._prepare_transforms()
+        self._margins = self._mirrored = ((0, 0),) * len(problem.factors)
+        known = problem.known
+        self._known = np.ones(problem.observed.shape, bool) if known is None else known
+        if problem.psf is None:
+            return
+        assert problem.kernel is not None
+        if problem.boundary == "unknown":
+            self._margins = margins_of(problem.kernel)
+        elif problem.boundary == "reflect":
+            self._mirrored = margins_of(problem.kernel)
+        self._grid = PeriodicGrid(problem)
+        self._observed = self._grid.embed(problem.observed)
+        self._seen = self._grid.embed(self._known)
 
     def start(self) -> np.ndarray:
         """A first scene: the observation, enlarged by cubic splines."""
@@ -40,61 +57,51 @@ class DataStep:
 
     def crop(self, scene: np.ndarray) -> np.ndarray:
         """The result's part of a scene, or of a map of it."""
-        (top, _), (left, _) = self._margins
-        _, rows, columns = self._problem.shape
-        return scene[..., top : top + rows, left : left + columns]
+        return _within(scene, self._margins)
 
-    def solve(self, target: np.ndarray, weight: float) -> Generator[float, None, np.ndarray]:
-        """The next scene. Progress is yielded."""
-        if self._problem.psf is None:
-            return self._solve_blocks(target, weight)
-        observed = self._problem.observed
-        sample = Subsample(self._problem.factor, "point")
-        (top, _), (left, _) = self._mirrored
-        scene = pad_plane(target, self._mirrored)
+    def solve(
+        self, target: np.ndarray, weight: float, in_proportion: bool = False
+    ) -> Generator[float, None, np.ndarray]:
+        """The next scene. Progress is yielded.
 
-        blurred = fft.irfft2(fft.rfft2(scene, self._size) * self._transfer, self._size)
-        residual = -sample.forward(blurred)
-        residual[:, : observed.shape[1], : observed.shape[2]] += observed
-        spectrum = self._gram + np.float32(max(weight, _LEAST_WEIGHT))
-        if self._unseen.any():
-            residual = yield from self._impute(residual, spectrum)
-        spread = fft.rfft2(sample.adjoint(_filter(residual, 1 / spectrum)))
-        change = fft.irfft2(spread * self._transfer.conj(), self._size)
-        return target + change[:, top : top + target.shape[1], left : left + target.shape[2]]
-
-    def _solve_blocks(self, target: np.ndarray, weight: float) -> np.ndarray:
-        """Without a PSF no two samples share a pixel, so A A' is diagonal."""
+        With `in_proportion`, S is the variance. That suits a filter that works on the even scale.
+        """
         problem = self._problem
-        sample = Subsample(problem.factor, problem.sampling)
-        gram = 1 if problem.sampling == "point" else problem.factor**-2
-        residual = (problem.observed - sample.forward(target)) / np.float32(gram + weight)
-        return target + sample.adjoint(residual if self._known is None else residual * self._known)
+        law = problem.law if in_proportion else None
+        if problem.psf is None:
+            return self._solve_blocks(target, weight, 1 if law is None else law.at(target))
+        scene, weight = pad_plane(target, self._mirrored), max(weight, _LEAST_WEIGHT)
+        if problem.law is None and problem.floor is None:
+            scene = yield from self._solve_even(scene, weight)
+        else:
+            scene = yield from self._solve_uneven(Response(scene, law, problem.floor), weight)
+        if problem.saturated is not None:
+            # From the next step on, a saturated sample counts while the scene falls short of it.
+            short = self._grid.forward(scene) < self._observed
+            self._seen = self._grid.embed(self._known) | short & self._grid.embed(problem.saturated)
+        return _within(scene, self._mirrored)
 
-    def _prepare_transforms(self) -> None:
-        """Any boundary becomes periodic on a larger grid, whose outer samples go unseen."""
-        problem, factor = self._problem, self._problem.factor
-        kernel = np.asarray(problem.kernel, np.float32)
-        channels, *samples = problem.observed.shape
-        grid = samples
-        self._mirrored: Margins = _NO_MARGINS
-        if problem.boundary != "periodic":
-            if problem.boundary == "unknown":
-                self._margins = margins_of(kernel)
-            else:
-                self._mirrored = margins_of(kernel)
-            reach = [size - 1 for size in kernel.shape]
-            grid = [
-                fft.next_fast_len(size - -more // factor, real=True)
-                for size, more in zip(samples, reach, strict=True)
-            ]
-            kernel = np.pad(kernel, [(0, more) for more in reach])  # moves the centre to the end
-        self._size = tuple(size * factor for size in grid)
-        self._transfer = transfer_function(kernel, self._size)
-        autocorrelation = fft.irfft2(np.abs(self._transfer) ** 2, self._size)
-        self._gram = np.maximum(fft.rfft2(autocorrelation[::factor, ::factor]).real, 0)
-        self._unseen = np.ones((channels, *grid), bool)
-        self._unseen[:, : samples[0], : samples[1]] = False if self._known is None else ~self._known
+    def _solve_blocks(self, target: np.ndarray, weight: float, freedom: Any) -> np.ndarray:
+        """Without a PSF no two samples share a pixel, so A S A' is diagonal."""
+        problem = self._problem
+        sample = Subsample(problem.factors, problem.sampling)
+        gram: Any = 1 if problem.sampling == "point" else 1 / math.prod(problem.factors)
+        predicted, seen = sample.forward(target), self._known
+        if np.ndim(freedom):
+            gram = gram * sample.forward(freedom)
+        if problem.saturated is not None:
+            seen = seen | problem.saturated & (predicted < problem.observed)
+        variance = 1 if problem.law is None else problem.law.at(predicted)
+        multipliers = (problem.observed - predicted) / np.float32(gram + weight * variance)
+        return target + freedom * sample.adjoint(multipliers * seen)
+
+    def _solve_even(self, target: np.ndarray, weight: float) -> Generator[float, None, np.ndarray]:
+        grid = self._grid
+        residual = self._observed - grid.forward(target)
+        spectrum = grid.gram + np.float32(weight)
+        if not self._seen.all():
+            residual = yield from self._impute(residual, spectrum)
+        return target + grid.adjoint(grid.filter(residual, 1 / spectrum), target.shape)
 
     def _impute(
         self, residual: np.ndarray, spectrum: np.ndarray
@@ -103,29 +110,65 @@ class DataStep:
 
         Solving the periodic problem with those is then the same as leaving them out.
         """
-        unseen, inverse = self._unseen, 1 / spectrum
+        grid, unseen, inverse = self._grid, ~self._seen, 1 / spectrum
         residual = np.where(unseen, np.float32(0), residual)
-        gradient = -_filter(residual, inverse) * unseen
-        direction = _filter(gradient, spectrum) * unseen
+        gradient = -grid.filter(residual, inverse) * unseen
+        direction = grid.filter(gradient, spectrum) * unseen
         energy = first = np.vdot(gradient, direction)
         for iteration in range(_MOST_ITERATIONS):
-            response = _filter(direction, inverse) * unseen
+            response = grid.filter(direction, inverse) * unseen
             curvature = np.vdot(direction, response)
             if energy <= _TOLERANCE**2 * first or curvature <= 0:
                 break
             residual += energy / curvature * direction
             gradient -= energy / curvature * response
-            smoothed = _filter(gradient, spectrum) * unseen
+            smoothed = grid.filter(gradient, spectrum) * unseen
             previous, energy = energy, np.vdot(gradient, smoothed)
             direction = smoothed + energy / previous * direction
             yield (iteration + 1) / _MOST_ITERATIONS
         return residual
 
+    def _solve_uneven(
+        self, response: Response, weight: float
+    ) -> Generator[float, None, np.ndarray]:
+        """Conjugate gradients on the multipliers, whose dual function is concave."""
+        grid, law, seen = self._grid, self._problem.law, self._seen
+        shape = response.target.shape
+        # Variances taken from the data would favour the samples that fell low, and lose light.
+        variance: Any = 1 if law is None else law.at(grid.forward(response.target))
+        slack = np.float32(weight) * variance
+        freedom = variance if np.ndim(response.freedom) else 1
+        scale = seen * np.sqrt((1 + weight) / (freedom + slack), dtype=np.float32)
+        inverse = 1 / (grid.gram + np.float32(weight + _DAMPING))
+
+        multipliers, pull = np.zeros(grid.shape, np.float32), np.zeros(shape, np.float32)
+        scene = response.to(pull)
+        direction = last_ascent = np.zeros_like(multipliers)
+        energy = first = math.inf
+        for iteration in range(_MOST_UNEVEN_ITERATIONS):
+            gradient = self._observed - grid.forward(scene) - slack * multipliers
+            ascent = scale * grid.filter(scale * gradient, inverse)
+            previous, energy = energy, float(np.vdot(gradient, ascent))
+            first = first if iteration else energy
+            if energy <= _TOLERANCE**2 * first:
+                break
+            turn = max(energy - float(np.vdot(gradient, last_ascent)), 0) / previous
+            direction, last_ascent = ascent + np.float32(turn) * direction, ascent
+            if np.vdot(gradient, direction) < energy / 2:
+                direction = ascent
+            spread = grid.adjoint(direction, shape)
+            slope, stiffness = np.vdot(gradient, direction), np.vdot(direction, slack * direction)
+            length, scene = response.search(scene, pull, spread, slope, stiffness)
+            multipliers += length * direction
+            pull += length * spread
+            yield (iteration + 1) / _MOST_UNEVEN_ITERATIONS
+        return scene
+
 
 def enlarge(problem: Problem) -> np.ndarray:
     """The observation on the result's grid, by cubic splines."""
-    return Subsample(problem.factor, problem.sampling).interpolate(problem.observed)
+    return Subsample(problem.factors, problem.sampling).interpolate(problem.observed)
 
 
-def _filter(planes: np.ndarray, spectrum: np.ndarray) -> np.ndarray:
-    return fft.irfft2(fft.rfft2(planes) * spectrum, planes.shape[-2:])
+def _within(scene: np.ndarray, margins: tuple[tuple[int, int], ...]) -> np.ndarray:
+    return scene[..., *(slice(before, -after or None) for before, after in margins)]

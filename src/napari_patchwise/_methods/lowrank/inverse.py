@@ -5,16 +5,15 @@ from collections.abc import Generator
 from typing import Any
 
 import numpy as np
-from scipy import fft
+from scipy import fft, ndimage
 
 from napari_patchwise._methods.contract import Estimate, Problem, Steps, finish, part
 from napari_patchwise._methods.data_step import DataStep
 from napari_patchwise._methods.lowrank.passes import filter_pass
 from napari_patchwise._methods.lowrank.plans import Schedule
 from napari_patchwise._patches.groups import Groups, find_groups
-from napari_patchwise._patches.matching import as_sheet, in_grey
+from napari_patchwise._patches.matching import as_sheet, first_frame, in_grey
 
-_LEAST_WEIGHT = 1e-4
 _NOISE_REACH = 15
 
 
@@ -28,7 +27,10 @@ class Annealing:
         self._problem, self._schedule, self._anchor = problem, schedule, anchor
         self._levels = schedule.levels(problem.sigma)
         self._step = DataStep(problem)
-        self._scene = self._previous = self._step.start()
+        guess = self._step.start()
+        if schedule.softening:
+            guess = ndimage.gaussian_filter(guess, schedule.softening, axes=range(1, guess.ndim))
+        self._scene = self._previous = self._to_even(guess)
         self._groups: Groups | None = None
         self._wanted = None
         if problem.known is not None and problem.task == "inpaint" and problem.sigma == 0:
@@ -37,11 +39,13 @@ class Annealing:
     def advance(self, number: int) -> Generator[float, None, Estimate]:
         problem, schedule, level = self._problem, self._schedule, self._levels[number]
         weight = schedule.weight * (problem.sigma / level) ** 2
-        weight += 0 if problem.kernel is None else _LEAST_WEIGHT
+        weight += 0 if problem.kernel is None else schedule.least_weight
         target = self._scene + np.float32(schedule.momentum) * (self._scene - self._previous)
         if self._anchor is not None:
             target += self._anchor * (problem.observed - target)
-        sheet = as_sheet((yield from part(self._step.solve(target, weight), 0, 3)))
+        solving = self._step.solve(self._from_even(target), weight, in_proportion=True)
+        solved = yield from part(solving, 0, 3)
+        sheet = as_sheet(self._to_even(solved))
         variance, correlation = noise_after_step(problem, schedule, level, weight)
 
         if schedule.wiener and number % 2 and self._groups is not None:
@@ -52,16 +56,25 @@ class Annealing:
             matching = find_groups(in_grey(sheet), search, self._wanted, phase=2 * number)
             self._groups = yield from part(matching, 1, 3)
             # Noise alone gives larger eigenvalues to a group that has few patches for its pixels.
-            spread = math.sqrt(len(sheet) * search.side**2 / search.size)
+            spread = math.sqrt(len(sheet) * search.pixels / search.size)
             pilot, threshold = None, variance * (1 + spread) / 2
         filtering = filter_pass(self._groups, sheet, threshold, 1, pilot, correlation)
         filtered, kept = yield from part(filtering, 2, 3)
 
-        self._previous, self._scene = self._scene, filtered[:, 0]
-        image = self._scene
+        self._previous, self._scene = self._scene, first_frame(filtered, solved.shape)
+        image = self._from_even(self._scene)
         if problem.sigma == 0 and number == schedule.rounds - 1:
-            image = finish(self._step.solve(image, weight))
+            image = finish(self._step.solve(image, weight, in_proportion=True))
         return Estimate(self._step.crop(image), atoms_in_use=self._step.crop(kept))
+
+    def _to_even(self, image: np.ndarray) -> np.ndarray:
+        """The filter works on a scale where the noise is the same at every level."""
+        return image if self._problem.law is None else self._problem.law.even(image)
+
+    def _from_even(self, scene: np.ndarray) -> np.ndarray:
+        law, floor = self._problem.law, self._problem.floor
+        image = scene if law is None else law.uneven(scene)
+        return image if floor is None else np.maximum(image, np.float32(floor))
 
 
 def invert(problem: Problem, schedule: Schedule) -> Steps:
@@ -75,15 +88,20 @@ def noise_after_step(
     problem: Problem, schedule: Schedule, level: float, weight: float
 ) -> tuple[float, np.ndarray | None]:
     """The variance that the filter should expect, and its autocorrelation unless it is white."""
-    kernel, factor = problem.kernel, problem.factor
+    kernel, factors = problem.kernel, problem.factors
     if kernel is None:
         return level**2, None
     if problem.sigma == 0:
         return schedule.white * level**2, None
-    cells = fft.next_fast_len(math.ceil(max(4 * _NOISE_REACH, *kernel.shape) / factor))
-    power = np.abs(fft.fft2(kernel, (cells * factor,) * 2)) ** 2 / factor**2
-    aliased = np.tile(power.reshape(factor, cells, factor, cells).sum(axis=(0, 2)), (factor,) * 2)
+    cells = [
+        fft.next_fast_len(math.ceil(max(4 * _NOISE_REACH, size) / factor))
+        for size, factor in zip(kernel.shape, factors, strict=True)
+    ]
+    power = np.abs(fft.fftn(kernel, np.multiply(cells, factors))) ** 2 / math.prod(factors)
+    folds = power.reshape(np.column_stack([factors, cells]).ravel())
+    aliased = np.tile(folds.sum(axis=tuple(range(0, folds.ndim, 2))), factors)
     spectrum = schedule.amplified * problem.sigma**2 * power / (aliased + weight) ** 2
-    covariance = fft.ifft2(spectrum + schedule.white * level**2).real
+    covariance = fft.ifftn(spectrum + schedule.white * level**2).real
     lags = np.arange(-_NOISE_REACH, _NOISE_REACH + 1)
-    return float(covariance[0, 0]), covariance[np.ix_(lags, lags)] / covariance[0, 0]
+    variance = float(covariance.flat[0])
+    return variance, covariance[np.ix_(*[lags] * kernel.ndim)] / variance

@@ -136,6 +136,12 @@ class Schedule:
     amplified, white
         With blur, the filter expects the noise that the data step lets through, times `amplified`,
         plus white noise with the variance `white` x level squared.
+    least_weight
+        With blur, it is added to the weight. More keeps bright spots from being fitted to their
+        noise, and less undoes a deep blur in fewer rounds.
+    softening
+        The width in px of a Gaussian that takes from the first guess the noise that no data step
+        would touch.
     """
 
     searches: tuple[Search, ...]
@@ -149,6 +155,8 @@ class Schedule:
     wiener: float = 0.0
     amplified: float = 0.0
     white: float = 1.0
+    least_weight: float = 1e-4
+    softening: float = 0.0
 
     def levels(self, sigma: float) -> np.ndarray:
         last = np.hypot(self.least_level, self.noise_level * sigma**self.noise_power)
@@ -157,6 +165,9 @@ class Schedule:
 
 _SCHEDULES = {
     "deblur": Schedule((Search(5, 32, 3, 48),), 12, 76, 3, 1.8, 0.37, 1, 0.7, 1.4, 3.6, 0.2),
+    "deblur photons": Schedule(
+        (Search(8, 48, 5, 32),), 10, 40, 3, 1.8, 0.37, 0.7, 0.5, 1.4, 3.6, 0.25, 0.03, 1
+    ),
     "zoom": Schedule((Search(5, 32, 4, 32),), 16, 70, 3, 3.3, 0.5, 0.75, 0.8, 0, 2.7, 0.5),
     "interpolate": Schedule(
         (Search(6, 32, 5, 32), Search(10, 32, 6, 16)), 16, 25, 2.7, 0.4, 1, 0.65, 0.74, 0.74
@@ -175,6 +186,8 @@ def schedule_for(problem: Problem, quality: str) -> Schedule:
     kind = problem.task
     if kind == "zoom" and problem.kernel is None:
         kind = "interpolate"
+    elif kind == "deblur" and problem.law is not None:
+        kind = "deblur photons"
     elif kind == "inpaint" and len(problem.observed) > 1:
         kind = "inpaint colour"
     return replace(_SCHEDULES[kind], rounds=round(_SCHEDULES[kind].rounds * _ROUNDS[quality]))
