@@ -12,6 +12,7 @@ from distributed import Client
 import napari_patchwise as pw
 from napari_patchwise._api import prepare
 from napari_patchwise._cli.main import main
+from napari_patchwise._files.gate import Gate
 from napari_patchwise._files.reading import read_image
 from napari_patchwise._files.to_zarr import steps_to_zarr
 from napari_patchwise._pipeline import tile_runs
@@ -35,7 +36,9 @@ def client():
 
 
 def steps(path, **settings):
-    return steps_to_zarr(prepare(NOISY, DAMAGE, "auto", None, {"quality": "fast"} | settings), path)
+    return steps_to_zarr(
+        prepare(NOISY, DAMAGE, "auto", None, {"quality": "fast"} | settings), path, Gate([])
+    )
 
 
 def tasks_run(client):

@@ -9,13 +9,14 @@ from itertools import islice
 from pathlib import Path
 from typing import Any
 
+from napari_patchwise._files.gate import Gate
 from napari_patchwise._files.one_file import stem_of
 from napari_patchwise._files.reading import SUFFIXES, format_of, images_in
 from napari_patchwise._model.recipe import Recipe
-from napari_patchwise._model.storage import check_free
 
 Pair = tuple[Path, Path]
-Work = Callable[[Path, Path], Generator[float, None, Any]]
+Work = Callable[[Path, Path, Gate], Generator[float, None, Any]]
+"""From a source to its target. It reserves all its outputs at the gate before it starts."""
 
 
 @dataclass(frozen=True)
@@ -53,29 +54,26 @@ def run_batch(
     pairs: Sequence[Pair],
     work: Work,
     overwrite: bool,
-    also_read: Sequence[Path] = (),
+    also_read: Sequence[Any] = (),
     at_once: int = 1,
 ) -> Generator[float | Outcome, None, None]:
     """A bad file is reported and the rest go on. Only a full disk ends the batch.
 
-    `at_once` files advance in turn, which keeps the workers of a cluster busy.
+    `also_read` are the run's other inputs, as a `Gate` takes them. `at_once` files advance in turn,
+    which keeps the workers of a cluster busy.
     """
-    sources = {_identity(path) for path in (*(source for source, _ in pairs), *also_read)}
-    taken: dict[Path, Path] = {}
+    gate = Gate([*(source for source, _ in pairs), *also_read], overwrite)
+    for path in also_read:
+        if isinstance(path, Path) and path.is_dir():
+            gate.protect(*path.iterdir())  # a mask may be a link to somewhere else
 
     def attempt(source: Path, target: Path) -> Generator[float, None, Outcome]:
         caught: list[str] = []
         try:
-            if sources & {_identity(path) for path in (target, *target.resolve().parents)} - {None}:
-                raise ValueError(f"Writing {target} would change an input. Choose another output.")
-            if target.is_dir() and source.resolve().is_relative_to(target.resolve()):
-                raise ValueError(f"It lies inside the output, {target}. Choose another output.")
-            if taken.setdefault(target, source) != source:
-                raise ValueError(f"{target} is also the output of {taken[target]}. Rename one.")
-            check_free(target, overwrite)
-            recipe = yield from _noting(work(source, target), caught)
+            gate.reserve(source, target)
+            recipe = yield from _noting(work(source, target, gate), caught)
         except Exception as error:
-            if getattr(error, "errno", None) in (errno.ENOSPC, errno.EDQUOT):
+            if _is_full_disk(error):
                 raise
             return Outcome(source, target, one_line(error, source), tuple(dict.fromkeys(caught)))
         return Outcome(source, target, None, tuple(dict.fromkeys(caught)), recipe)
@@ -102,6 +100,9 @@ def one_line(error: BaseException, known: Path | None = None) -> str:
     """What went wrong. The name of the file `known` is not repeated."""
     if isinstance(error, MemoryError):
         return "The memory ran out. Close other programs, or save the result as .zarr."
+    if isinstance(error, OSError) and _is_full_disk(error):
+        where = f", so {error.filename} was not written" if error.filename else ""
+        return f"The disk is full{where} ({error.strerror}). Make room, and run it again."
     if isinstance(error, OSError) and error.strerror:
         is_news = error.filename is not None and os.fspath(error.filename) != str(known)
         return f"{error.filename}: {error.strerror}." if is_news else f"{error.strerror}."
@@ -110,13 +111,8 @@ def one_line(error: BaseException, known: Path | None = None) -> str:
     return text if is_expected else f"{type(error).__name__}: {text}"
 
 
-def _identity(path: Path) -> tuple[int, int] | None:
-    """The same for every name of one file."""
-    try:
-        status = path.stat()
-    except OSError:
-        return None
-    return status.st_dev, status.st_ino
+def _is_full_disk(error: BaseException) -> bool:
+    return getattr(error, "errno", None) in (errno.ENOSPC, errno.EDQUOT)
 
 
 def _noting(work: Generator[float, None, Any], caught: list[str]) -> Generator[float, None, Any]:

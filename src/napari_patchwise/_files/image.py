@@ -1,11 +1,13 @@
 """An image as a viewer shows it, with what must be kept to save it again."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
+from napari_patchwise._files.metadata import Channel, Header, Optics
 from napari_patchwise._model.axes import Axis
 from napari_patchwise._pipeline.limits import why_beyond_memory
 
@@ -34,6 +36,12 @@ class Image:
         The transparency of a grey image.
     profile
         Its ICC colour profile.
+    channels
+        One for each place along C, or one for an image with no C. There may be fewer.
+    header
+        The file's whole metadata, which goes into an output of the same kind.
+    notes
+        The same as text, for an output of another kind.
     dialect, display
         Of a TIFF: "imagej" or "ome", and that dialect's look-up tables or channel names.
     """
@@ -42,6 +50,10 @@ class Image:
     axes: tuple[Axis, ...]
     alpha: np.ndarray | None = None
     profile: bytes | None = None
+    channels: tuple[Channel, ...] = ()
+    optics: Optics = field(default_factory=Optics)
+    header: Header | None = None
+    notes: dict[str, str] = field(default_factory=dict)
     dialect: str | None = None
     display: dict[str, Any] = field(default_factory=dict)
 
@@ -55,6 +67,36 @@ class Image:
 
     def axis(self, name: str) -> Axis:
         return next((axis for axis in self.axes if axis.name == name), Axis(name))
+
+    def channel(self, number: int) -> Channel:
+        return self.channels[number] if number < len(self.channels) else Channel()
+
+    def with_header(self, kind: str, entries: Any) -> "Image":
+        return replace(self, header=Header(kind, entries, self.axes, self.pixels.shape))
+
+    def entries_for(self, kind: str) -> Any:
+        """Those of its header, if that is of this kind and describes these frames and channels."""
+        header = self.header
+        if header is None or header.kind != kind:
+            return None
+        is_same = _frame(header.axes, header.shape) == _frame(self.axes, self.pixels.shape)
+        return header.entries if is_same else None
+
+    def zoom(self, name: str) -> float:
+        """How many of its pixels span one of its file's, along that axis."""
+        axis, before = self.axis(name), self.header.axes if self.header else ()
+        old = next((one for one in before if (one.name, one.unit) == (name, axis.unit)), axis)
+        return round(old.spacing / axis.spacing, 12)
+
+    def transposed(self, order: Sequence[int]) -> "Image":
+        axes = tuple(self.axes[place] for place in order)
+        alpha = None if self.alpha is None else self.alpha.transpose(order)
+        return replace(self, pixels=self.pixels.transpose(order), axes=axes, alpha=alpha)
+
+    def plane_last(self) -> list[int]:
+        """The order of axes that ends with Y, X and any S."""
+        ranks = [max("YXS".find(axis.name), -1) for axis in self.axes]
+        return sorted(range(len(ranks)), key=ranks.__getitem__)
 
     def with_alpha(self) -> np.ndarray:
         return self.pixels if self.alpha is None else np.stack([self.pixels, self.alpha], axis=-1)
@@ -80,9 +122,10 @@ class Image:
 
 
 def unlabelled(pixels: Any) -> Image:
-    """For formats that say nothing of their axes. Three or four values last are a colour."""
-    is_colour = pixels.ndim > 2 and pixels.shape[-1] in (3, 4)
-    names = ("Q" * pixels.ndim + ("YXS" if is_colour else "YX"))[-pixels.ndim :]
+    """For formats that say nothing of their axes. Last, three or four values are a colour, and
+    one is a channel."""
+    last = {1: "C", 3: "S", 4: "S"}.get(pixels.shape[-1], "") if pixels.ndim > 2 else ""
+    names = ("Q" * pixels.ndim + "YX" + last)[-pixels.ndim :]
     return Image(pixels, tuple(map(Axis, names)))
 
 
@@ -95,3 +138,9 @@ def check_loadable(shape: tuple[int, ...], bytes_a_value: int) -> None:
 def loaded(pixels: Any) -> np.ndarray:
     check_loadable(pixels.shape, pixels.dtype.itemsize)
     return np.asarray(pixels)
+
+
+def _frame(axes: tuple[Axis, ...], shape: tuple[int, ...]) -> list[tuple[str, int]]:
+    """What no restoration changes: the axes, and their lengths unless they are in space."""
+    pairs = zip(axes, shape, strict=True)
+    return sorted((axis.name, 0 if axis.name in "ZYX" else size) for axis, size in pairs)

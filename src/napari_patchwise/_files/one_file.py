@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Generator
+from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -9,24 +10,33 @@ from typing import Any
 import numpy as np
 
 from napari_patchwise._api import damage_of, prepare
+from napari_patchwise._files.gate import Gate
 from napari_patchwise._files.image import Image, check_loadable, loaded, unlabelled
+from napari_patchwise._files.metadata import MICROMETERS
 from napari_patchwise._files.reading import SUFFIXES, read_image, read_mask
-from napari_patchwise._files.to_zarr import steps_to_zarr
-from napari_patchwise._files.writing import check_writable, format_for, write_image
+from napari_patchwise._files.to_zarr import blank_result, steps_to_zarr
+from napari_patchwise._files.writing import (
+    check_writable,
+    encode,
+    format_for,
+    output_file,
+    write_image,
+)
 from napari_patchwise._model.arrays import to_dtype
 from napari_patchwise._model.axes import Axis, plain_axes, resampled
 from napari_patchwise._model.checks import MAX_CHANNELS
 from napari_patchwise._model.degradation import Degradation
+from napari_patchwise._model.diagnostics import DIAGNOSTICS, diagnostics_of
 from napari_patchwise._model.layout import Layout, result_dtype
 from napari_patchwise._model.masks import random_mask
 from napari_patchwise._model.operators import Subsample
 from napari_patchwise._model.recipe import Recipe
 from napari_patchwise._model.restoration import Restoration
-from napari_patchwise._model.storage import check_free
-from napari_patchwise._pipeline.job import DIAGNOSTICS, Job
+from napari_patchwise._pipeline.job import Job
 from napari_patchwise._pipeline.limits import why_beyond_memory
 
-_MICROMETERS = {"nanometer": 1e-3, "micrometer": 1.0, "millimeter": 1e3}
+# A scanner's or a printer's, which say nothing of the optics.
+_PAPER_UNITS = ("inch", "centimeter")
 
 
 @dataclass(frozen=True)
@@ -55,51 +65,87 @@ class Options:
     in_tiles: bool = False
 
 
+@dataclass(frozen=True, eq=False)
+class _Input:
+    """An image and its mask, in the order of axes that is restored. `back` gives the file's."""
+
+    image: Image
+    mask: Any
+    channel_axis: int | None
+    back: list[int]
+
+    @classmethod
+    def read(cls, source: Path, suggested_axis: int | None, options: Options) -> "_Input":
+        image, mask = read_image(source), _mask_for(source, options)
+        axis = _channel_axis(image, suggested_axis, options)
+        follows_file = axis is None or (axis == -1 and image.is_colour)
+        order = image.plane_last() if follows_file else list(range(image.pixels.ndim))
+        if mask is not None and mask.shape == image.pixels.shape:
+            mask = mask.transpose(order)
+        image = image.transposed(order)
+        image = _labelled(image, Layout.of(image.pixels.shape, axis))
+        return cls(image, mask, axis, np.argsort(order).tolist())
+
+
 def restore_file(
-    source: Path, target: Path, recipe: Recipe, options: Options
+    source: Path, target: Path, gate: Gate, recipe: Recipe, options: Options
 ) -> Generator[float, None, Recipe]:
     """Yields the fraction done, and returns the recipe with the noise model that was used."""
-    image = read_image(source)
-    axis = _channel_axis(image, recipe.channel_axis, options)
-    damage = damage_of(recipe, _mask_for(source, options))
-    job = prepare(image.pixels, damage, recipe.method, axis, recipe.settings)
-    image, dtype = _labelled(image, job.layout), _output_dtype(image, options)
-    check_writable(target, image, dtype, damage.factor, options.overwrite)
-    _check_pixel_sizes(image.axis("X"), options.psf_pixel, damage.factor)
-    extras = [*DIAGNOSTICS] * options.diagnostics
-    for path in [beside(target, f"{name}.tif") for name in extras]:
-        check_free(path, options.overwrite)
-    if options.save_recipe:
-        check_free(beside(target, "recipe.json"), options.overwrite)
+    maps = {name: beside(target, f"{name}.tif") for name in DIAGNOSTICS if options.diagnostics}
+    recipe_file = beside(target, "recipe.json")
+    gate.reserve(source, target, *maps.values(), *[recipe_file] * options.save_recipe)
+    given = _Input.read(source, recipe.channel_axis, options)
+    image, damage = given.image, damage_of(recipe, given.mask)
+    gate.protect(image.pixels, given.mask)
+    job = prepare(image.pixels, damage, recipe.method, given.channel_axis, recipe.settings)
+    dtype = _output_dtype(image, options)
+    blank = blank_result(job, image, dtype)
+    check_writable(target, blank, gate)
+    _check_pixel_sizes(blank.axis("X"), options.psf_pixel)
 
-    if format_for(target) == "Zarr":
-        _check_no_diagnostics(options)
-        target.parent.mkdir(parents=True, exist_ok=True)
-        yield from steps_to_zarr(
-            job, target, axes=image.axes, dtype=dtype, overwrite=options.overwrite
-        )
-    else:
-        result = yield from _restore(job, dtype, options)
-        _save(target, image, job, result, options)
-    if options.save_recipe:
-        job.recipe.save(beside(target, "recipe.json"))
-    return job.recipe
+    # Side files take their names only once the result is whole.
+    with ExitStack() as side_files:
+        if format_for(target) == "Zarr":
+            _check_no_diagnostics(options)
+            yield from steps_to_zarr(job, target, gate, image, dtype)
+            result = None
+        else:
+            result = yield from _restore(job, dtype, options)
+        used = job.recipe if result is None else result.recipe
+        if options.save_recipe:
+            draft = side_files.enter_context(output_file(recipe_file, gate))
+            draft.write_text(used.to_json(), encoding="utf-8")
+        if result is not None:
+            for name, array in diagnostics_of(result).items() if maps else ():
+                draft = side_files.enter_context(output_file(maps[name], gate))
+                encode(draft, maps[name], _diagnostic(name, array))
+            restored = replace(blank, pixels=result.image, alpha=_alpha(image, job, dtype))
+            write_image(target, restored.transposed(given.back), gate, used.to_json())
+    return used
 
 
 def degrade_file(
-    source: Path, target: Path, damage: Degradation, missing: float, seed: int, options: Options
+    source: Path,
+    target: Path,
+    gate: Gate,
+    damage: Degradation,
+    missing: float,
+    seed: int,
+    options: Options,
 ) -> Generator[float, None, None]:
     """A random mask, of the fraction `missing`, is saved beside the target."""
-    image = read_image(source)
-    axis, factor = _channel_axis(image, None, options), damage.factor
-    layout = Layout.of(image.pixels.shape, axis)
-    image, dtype = _labelled(image, layout), _output_dtype(image, options)
-    check_writable(target, image, dtype, 1, options.overwrite)
+    mask_file = beside(target, "mask.png")
+    gate.reserve(source, target, *[mask_file] * bool(missing))
+    given = _Input.read(source, None, options)
+    image, axis, factor = given.image, given.channel_axis, damage.factor
+    gate.protect(image.pixels, given.mask)
+    layout, dtype = Layout.of(image.pixels.shape, axis), _output_dtype(image, options)
+    blank = replace(image, pixels=np.broadcast_to(np.zeros((), dtype), layout.shape))
+    check_writable(target, blank, gate)
     check_loadable(layout.shape, 48)
     yield 0.0
-    mask = damage.mask if options.mask is None else _mask_for(source, options)
+    mask = damage.mask if given.mask is None else given.mask
     if missing:
-        check_free(beside(target, "mask.png"), options.overwrite)
         extra = factor - 1 if damage.sampling == "point" else 0
         plane = tuple((size + extra) // factor for size in layout.plane)
         mask = random_mask(plane, missing, seed=seed + 1)  # independent of the noise
@@ -110,10 +156,11 @@ def degrade_file(
         alpha = to_dtype(shrink.apply(alpha), dtype)
     axes = resampled(image.axes, factor, damage.sampling)
     damaged = replace(image, pixels=to_dtype(observed, dtype), axes=axes, alpha=alpha)
-    if missing:
-        painted = Image(mask * np.uint8(255), (Axis("Y"), Axis("X")))
-        write_image(beside(target, "mask.png"), painted, options.overwrite)
-    write_image(target, damaged, options.overwrite)
+    with ExitStack() as side_files:
+        if missing:
+            painted = Image(mask * np.uint8(255), (Axis("Y"), Axis("X")))
+            encode(side_files.enter_context(output_file(mask_file, gate)), mask_file, painted)
+        write_image(target, damaged.transposed(given.back), gate)
 
 
 def stem_of(path: Path) -> str:
@@ -137,23 +184,15 @@ def _restore(job: Job, dtype: np.dtype, options: Options) -> Generator[float, No
     return replace(result, image=to_dtype(result.image, dtype))
 
 
-def _save(target: Path, image: Image, job: Job, result: Restoration, options: Options) -> None:
-    """The result comes last, so that if it is there, all is."""
-    factor, sampling = job.damage.factor, job.damage.sampling
-    for name in DIAGNOSTICS if options.diagnostics else ():
-        if (array := getattr(result, name)) is not None:
-            write_image(beside(target, f"{name}.tif"), _diagnostic(name, array), options.overwrite)
-    alpha = image.alpha
-    if alpha is not None:
-        alpha = Subsample(factor, sampling or "area").interpolate(np.asarray(alpha, float), order=1)
-        alpha = to_dtype(alpha, result.image.dtype)
-    axes = resampled(image.axes, 1 / factor, sampling)
-    restored = replace(image, pixels=result.image, axes=axes, alpha=alpha)
-    write_image(target, restored, options.overwrite, result.recipe.to_json())
+def _alpha(image: Image, job: Job, dtype: np.dtype) -> np.ndarray | None:
+    if image.alpha is None:
+        return None
+    sample = Subsample(job.damage.factor, job.damage.sampling or "area")
+    return to_dtype(sample.interpolate(np.asarray(image.alpha, float), order=1), dtype)
 
 
 def _diagnostic(name: str, array: np.ndarray) -> Image:
-    if name == "atoms":
+    if DIAGNOSTICS[name].grid == "models":
         return unlabelled(array)
     return Image(array, plain_axes(Layout.of(array.shape, None)))
 
@@ -207,11 +246,11 @@ def _mask_for(source: Path, options: Options) -> Any:
     return read_mask(path)
 
 
-def _check_pixel_sizes(pixel: Axis, psf_pixel: Axis | None, factor: int) -> None:
-    if psf_pixel is None or pixel.unit not in _MICROMETERS or psf_pixel.unit not in _MICROMETERS:
+def _check_pixel_sizes(pixel: Axis, psf_pixel: Axis | None) -> None:
+    units = MICROMETERS.keys() - _PAPER_UNITS
+    if psf_pixel is None or pixel.unit not in units or psf_pixel.unit not in units:
         return
-    ours = pixel.spacing * _MICROMETERS[pixel.unit] / factor
-    theirs = psf_pixel.spacing * _MICROMETERS[psf_pixel.unit]
+    ours, theirs = (axis.spacing * MICROMETERS[axis.unit or ""] for axis in (pixel, psf_pixel))
     if abs(theirs / ours - 1) > 0.02:
         warnings.warn(
             f"The PSF's pixel size, {theirs:.4g} µm, is not that of the result, {ours:.4g} µm. "

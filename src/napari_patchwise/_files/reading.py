@@ -74,6 +74,8 @@ def read_mask(path: Path) -> Any:
     with naming(path):
         image = read_image(path)
         kind, pixels, alpha = format_of(path), image.pixels, image.alpha
+        if image.names.endswith("YXC") and pixels.shape[-1] == 1:
+            pixels = pixels[..., 0]
         if kind in ("NPY", "Zarr"):
             return pixels != 0
         if image.is_colour:
@@ -94,6 +96,8 @@ def read_psf(path: Path) -> Image:
         pixels = loaded(image.pixels)
         if image.is_colour and format_of(path) not in ("NPY", "Zarr"):
             pixels = pixels[..., :3].mean(axis=-1)
+        elif image.names.endswith("YXC"):
+            pixels = np.moveaxis(pixels, -1, 0)
         while pixels.ndim > 2 and len(pixels) == 1:
             pixels = pixels[0]
         return replace(image, pixels=pixels)

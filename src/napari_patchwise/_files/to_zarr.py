@@ -4,17 +4,19 @@ import json
 import os
 from collections.abc import Generator
 from contextlib import closing
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from napari_patchwise._api import prepare
-from napari_patchwise._files.formats.ome_zarr import Draft, check_target
+from napari_patchwise._files.formats.ome_zarr import drafting
+from napari_patchwise._files.gate import Gate
+from napari_patchwise._files.image import Image
 from napari_patchwise._methods.contract import part
 from napari_patchwise._methods.registry import AUTO
-from napari_patchwise._model.axes import Axis, plain_axes, resampled
+from napari_patchwise._model.axes import plain_axes, resampled
 from napari_patchwise._model.degradation import Degradation
 from napari_patchwise._model.layout import result_dtype
 from napari_patchwise._pipeline.job import Job
@@ -40,43 +42,46 @@ def restore_to_zarr(
     workers restore the tiles.
     """
     job = prepare(observed, damage, method, channel_axis, settings)
-    for _ in steps_to_zarr(job, Path(path), overwrite=overwrite):
+    for _ in steps_to_zarr(job, Path(path), Gate([], overwrite)):
         pass
 
 
 def steps_to_zarr(
-    job: Job,
-    path: Path,
-    *,
-    axes: tuple[Axis, ...] | None = None,
-    dtype: Any = None,
-    overwrite: bool = False,
+    job: Job, path: Path, gate: Gate, source: Image | None = None, dtype: Any = None
 ) -> Generator[float, None, None]:
     """Yields the fraction done. Close it to stop, and call it again to resume.
 
-    `axes` are the input's. The result is float unless `dtype` says otherwise.
+    `source` is the job's input with its metadata. The result is float unless `dtype` is given.
     """
-    check_target(path, overwrite)
-    yield 0.0
-    dtype = np.dtype(result_dtype(job.observed.dtype) if dtype is None else dtype)
-    job = job.calibrated(calibration := job.calibrate())
-    layout, damage = job.layout, job.damage
-    axes = resampled(axes or plain_axes(layout), 1 / damage.factor, damage.sampling)
-    shape = layout.from_planes(np.broadcast_to(0, layout.stack + job.restored_plane)).shape
-    side = max(len(along[0].wanted) for along in tile_spans(job)[-2:]) * damage.factor
-    recipe = json.loads(job.recipe.to_json())
-    plan = {"recipe": recipe, "range": asdict(calibration.intensity), "side": side}
-    draft = Draft(path, axes, shape, dtype, side, plan, overwrite)
-    with closing(restored_tiles(job, dtype, draft.finished_tiles())) as steps:
-        for step in steps:
-            if not isinstance(step, FinishedTile):
-                yield step * (1 - _PYRAMID_SHARE)
-            elif step.pixels is not None:
-                *stack, channels, rows, columns = step.where
-                where = [*stack, rows, columns]
-                if layout.channel_axis is not None:
-                    where.insert(layout.channel_axis, channels)
-                draft.write(where, layout.from_planes(step.pixels))
-                draft.note(step)
-    yield from part(draft.publish({"recipe": recipe}), 1 - _PYRAMID_SHARE, 1, _PYRAMID_SHARE)
+    gate.protect(job.observed, job.damage.mask)
+    layout = job.layout
+    result = blank_result(job, source or Image(job.observed, plain_axes(layout)), dtype)
+    with drafting(path, result, gate) as draft:
+        yield 0.0
+        job = job.calibrated(calibration := job.calibrate())
+        side = max(len(along[0].wanted) for along in tile_spans(job)[-2:]) * job.damage.factor
+        recipe = job.recipe.to_json()
+        plan = {"recipe": json.loads(recipe), "range": asdict(calibration.intensity), "side": side}
+        draft.start(side, plan)
+        with closing(restored_tiles(job, result.pixels.dtype, draft.finished_tiles())) as steps:
+            for step in steps:
+                if not isinstance(step, FinishedTile):
+                    yield step * (1 - _PYRAMID_SHARE)
+                elif step.pixels is not None:
+                    *stack, channels, rows, columns = step.where
+                    where = [*stack, rows, columns]
+                    if layout.channel_axis is not None:
+                        where.insert(layout.channel_axis, channels)
+                    draft.write(where, layout.from_planes(step.pixels))
+                    draft.note(step)
+        yield from part(draft.publish(recipe), 1 - _PYRAMID_SHARE, 1, _PYRAMID_SHARE)
     yield 1.0
+
+
+def blank_result(job: Job, source: Image, dtype: Any = None) -> Image:
+    """The result's shape, type, axes and metadata, with pixels that take no memory."""
+    layout, damage = job.layout, job.damage
+    zero = np.zeros((), result_dtype(job.observed.dtype) if dtype is None else dtype)
+    pixels = layout.from_planes(np.broadcast_to(zero, layout.stack + job.restored_plane))
+    axes = resampled(source.axes, 1 / damage.factor, damage.sampling)
+    return replace(source, pixels=pixels, axes=axes)

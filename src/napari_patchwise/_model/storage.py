@@ -1,7 +1,9 @@
 """Reading text however an editor saved it, and writing files whole or not at all."""
 
 import codecs
+import errno
 import os
+import re
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -52,7 +54,10 @@ def written_whole(path: Path, overwrite: bool) -> Iterator[Path]:
         check_free(path, overwrite)
         draft.replace(path)
     except OSError as error:
-        if error.errno is None:
+        if re.search(r"\d+ requested and \d+ written", str(error)):  # numpy's, with no errno
+            cause = "it has no room, or takes no file this large"
+            raise OSError(errno.ENOSPC, cause, str(path)) from error
+        if error.errno is None or error.filename not in (None, draft, str(draft)):
             raise
         raise OSError(error.errno, error.strerror, str(path)) from error
     finally:

@@ -40,5 +40,6 @@ def as_image(picture: PIL.Image.Image, pixels: np.ndarray) -> Image:
 
 
 def one_plane(image: Image) -> np.ndarray:
+    image = image.transposed(image.plane_last())
     pixels = image.with_alpha()
     return np.ascontiguousarray(pixels.reshape(pixels.shape[image.names.index("Y") :]))

@@ -15,6 +15,7 @@ import numpy as np
 from napari_patchwise._analysis.baselines import bicubic
 from napari_patchwise._analysis.metrics import score
 from napari_patchwise._files.formats.ome_zarr import read_levels
+from napari_patchwise._files.gate import Gate
 from napari_patchwise._files.to_zarr import steps_to_zarr
 from napari_patchwise._gui.layers.maps import View, views_of
 from napari_patchwise._gui.layers.memory import Restored
@@ -118,7 +119,7 @@ def _into_zarr(
     for number in count(1):
         path = folder / f"{stem} restored {number}.zarr"
         with suppress(FileExistsError):
-            yield from steps_to_zarr(job, path)
+            yield from steps_to_zarr(job, path, Gate([]))
             break
     levels, _ = read_levels(path)
     record = Restored(job, Restoration(levels[0], job.noise, job.recipe), origin)

@@ -37,7 +37,9 @@ def read(path: Path) -> Image:
             _check_is_main(file)
             pixels = _pixels(path, series)
         dialect = series.kind if series.kind in ("imagej", "ome") else None
-        image = Image(pixels, axes, None, page.iccprofile, dialect, read_display(file))
+        image = Image(
+            pixels, axes, None, page.iccprofile, dialect=dialect, display=read_display(file)
+        )
         return _as_shown(image, page).upright(page.tags.valueof("Orientation"))
 
 
