@@ -2,7 +2,7 @@
 
 import os
 import warnings
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -13,16 +13,18 @@ from napari_patchwise._methods.registry import AUTO, find_method
 from napari_patchwise._methods.settings import Settings, parse_settings
 from napari_patchwise._model.arrays import as_array
 from napari_patchwise._model.checks import check_real
-from napari_patchwise._model.degradation import Degradation, check_psf_fits, task_of
+from napari_patchwise._model.degradation import Degradation, task_of
 from napari_patchwise._model.layout import Layout
 from napari_patchwise._model.noise import NoiseModel
 from napari_patchwise._model.psf import is_off_centre
 from napari_patchwise._model.recipe import Recipe
 from napari_patchwise._model.restoration import Restoration
+from napari_patchwise._pipeline.axes import arrange, axes_for
 from napari_patchwise._pipeline.job import Job
 from napari_patchwise._pipeline.limits import check_size
 
 Noise = float | NoiseModel | None
+Spacing = Sequence[float] | None
 
 _ROWS_AT_ONCE = 64
 
@@ -33,12 +35,16 @@ def denoise(
     noise: Noise = None,
     method: str = AUTO,
     channel_axis: int | None = None,
+    axes: str | None = None,
+    spacing: Spacing = None,
     **settings: Any,
 ) -> np.ndarray:
     """Remove noise. `noise` is a standard deviation in the image's units, a `NoiseModel`, or
     None to estimate one. See `restore` for the other arguments."""
     damage = Degradation(noise=noise)
-    return restore(image, damage, method=method, channel_axis=channel_axis, **settings).image
+    return restore(
+        image, damage, method, channel_axis, axes=axes, spacing=spacing, **settings
+    ).image
 
 
 def inpaint(
@@ -48,6 +54,8 @@ def inpaint(
     noise: Noise = 0,
     method: str = AUTO,
     channel_axis: int | None = None,
+    axes: str | None = None,
+    spacing: Spacing = None,
     **settings: Any,
 ) -> np.ndarray:
     """Fill the pixels where `mask` is non-zero, and any NaN. With `noise=0` the others come back
@@ -55,7 +63,9 @@ def inpaint(
     if mask is None:
         raise TypeError("inpaint needs a mask: an array that is non-zero where pixels are missing.")
     damage = Degradation(mask=mask, noise=noise)
-    return restore(image, damage, method=method, channel_axis=channel_axis, **settings).image
+    return restore(
+        image, damage, method, channel_axis, axes=axes, spacing=spacing, **settings
+    ).image
 
 
 def deblur(
@@ -66,18 +76,23 @@ def deblur(
     boundary: str = "unknown",
     method: str = AUTO,
     channel_axis: int | None = None,
+    axes: str | None = None,
+    spacing: Spacing = None,
     **settings: Any,
 ) -> np.ndarray:
-    """Undo a blur by `psf`. See `Degradation` and `restore` for the other arguments."""
+    """Undo a blur by `psf`. A 3-D PSF makes the last three axes a volume.
+    See `Degradation` and `restore` for the other arguments."""
     if psf is None:
-        raise TypeError("deblur needs a PSF: a 2-D array, such as gaussian_psf(1.5).")
+        raise TypeError("deblur needs a PSF: an array, such as gaussian_psf(1.5).")
     damage = Degradation(psf=psf, boundary=boundary, noise=noise)
-    return restore(image, damage, method=method, channel_axis=channel_axis, **settings).image
+    return restore(
+        image, damage, method, channel_axis, axes=axes, spacing=spacing, **settings
+    ).image
 
 
 def zoom(
     image: Any,
-    factor: int = 2,
+    factor: int | Sequence[int] = 2,
     *,
     noise: Noise = 0,
     psf: Any = None,
@@ -85,12 +100,16 @@ def zoom(
     boundary: str = "unknown",
     method: str = AUTO,
     channel_axis: int | None = None,
+    axes: str | None = None,
+    spacing: Spacing = None,
     **settings: Any,
 ) -> np.ndarray:
-    """Enlarge `factor` times on both axes. `psf` is in pixels of the result. See `Degradation`
-    and `restore` for the other arguments."""
+    """Enlarge `factor` times on every spatial axis, or by one factor for each, such as (3, 1, 1).
+    `psf` is in pixels of the result. See `Degradation` and `restore` for the other arguments."""
     damage = Degradation(psf=psf, boundary=boundary, factor=factor, sampling=sampling, noise=noise)
-    return restore(image, damage, method=method, channel_axis=channel_axis, **settings).image
+    return restore(
+        image, damage, method, channel_axis, axes=axes, spacing=spacing, **settings
+    ).image
 
 
 def restore(
@@ -98,6 +117,9 @@ def restore(
     damage: Degradation,
     method: str = AUTO,
     channel_axis: int | None = None,
+    *,
+    axes: str | None = None,
+    spacing: Spacing = None,
     **settings: Any,
 ) -> Restoration:
     """Undo any `Degradation`, and return the image with the method's diagnostics.
@@ -105,18 +127,24 @@ def restore(
     Parameters
     ----------
     observed
-        The last two axes that are not `channel_axis` are the plane; any others are a stack.
+        Without `axes`, the plane is the last two but for `channel_axis`; any others are a stack.
         NaN and infinite pixels are missing. A dask or Zarr array gives a lazy dask array, which
         is computed in tiles and has no diagnostics.
     method
         "auto", "ple", "sme", "ssms", "linc", "ssc-gsm" or "lowrank".
     channel_axis
         The axis of channels to restore jointly. Four channels on the last axis are RGBA.
+    axes
+        A letter for each axis, such as "ZYX" or "TCYX". Z, Y and X are space, T is time, C holds
+        channels that are restored apart, and S colours that are restored jointly. Any other letter
+        is a plain stack.
+    spacing
+        The voxel's length along each spatial axis, in any one unit. It shapes a volume's patches.
     settings
         The method's own. All take `strength`, which multiplies the noise level; "auto" takes
         `quality`: "fast", "balanced" or "best".
     """
-    return _run(prepare(observed, damage, method, channel_axis, settings))
+    return _run(prepare(observed, damage, method, channel_axis, settings, axes, spacing))
 
 
 def replay(
@@ -129,7 +157,9 @@ def replay(
     if not isinstance(recipe, Recipe):
         recipe = Recipe.load(recipe)
     damage = damage_of(recipe, mask)
-    return _run(prepare(observed, damage, recipe.method, recipe.channel_axis, recipe.settings))
+    axes = axes_for(recipe.axes, np.ndim(observed))
+    request = recipe.method, recipe.channel_axis, recipe.settings, axes, recipe.spacing
+    return _run(prepare(observed, damage, *request))
 
 
 def damage_of(recipe: Recipe, mask: Any = None) -> Degradation:
@@ -143,7 +173,9 @@ def damage_of(recipe: Recipe, mask: Any = None) -> Degradation:
 def check_recipe(recipe: Recipe) -> None:
     """All the checks that need no image."""
     damage = damage_of(recipe, np.zeros((1, 1)) if recipe.needs_mask else None)
-    _choose(damage, recipe.method, recipe.settings)
+    damage, chosen, parsed = _choose(damage, recipe.method, recipe.settings)
+    if not isinstance(damage.factor, tuple):
+        chosen.check(damage, parsed)
 
 
 def prepare(
@@ -152,19 +184,21 @@ def prepare(
     method: str,
     channel_axis: int | None,
     settings: Mapping[str, Any],
+    axes: str | None = None,
+    spacing: Spacing = None,
 ) -> Job:
     """Check a request without starting it or loading a lazy array."""
     if not isinstance(damage, Degradation):
         raise TypeError(f"damage must be a Degradation, not {type(damage).__name__}.")
     observed = as_array(observed)
     check_real("image", observed.dtype)
-    layout = Layout.of(observed.shape, channel_axis)
-    check_size(layout.shape)
-    check_psf_fits(damage, tuple(size * damage.factor for size in layout.plane))
-    _check_something_is_known(observed, layout, damage)
     damage, chosen, parsed = _choose(damage, method, settings)
+    layout, damage, notes = arrange(observed.shape, channel_axis, axes, spacing, damage, chosen)
+    check_size(layout.shape)
+    _check_something_is_known(observed, layout, damage)
+    chosen.check(damage, parsed)
     _warn_of_likely_mistakes(layout, damage)
-    return Job(observed, layout, damage, chosen, parsed)
+    return Job(observed, layout, damage, chosen, parsed, notes=notes)
 
 
 def _run(job: Job) -> Restoration:
@@ -187,7 +221,6 @@ def _choose(
             f"{method} is defined on {chosen.samplings[0]} samples only. "
             f"Leave sampling out, or use the method {AUTO!r}."
         )
-    chosen.check(damage, parsed)
     return damage, chosen, parsed
 
 
@@ -197,8 +230,8 @@ def _check_something_is_known(observed: Any, layout: Layout, damage: Degradation
         return
     planes = layout.to_planes(observed)
     for index in layout.indices():
-        for top in range(0, layout.plane[0], _ROWS_AT_ONCE):
-            band = (*index, slice(None), slice(top, top + _ROWS_AT_ONCE))
+        for top in range(0, layout.plane[-2], _ROWS_AT_ONCE):
+            band = (*index, ..., slice(top, top + _ROWS_AT_ONCE), slice(None))
             known = np.isfinite(planes[band])
             if (known if missing is None else known & ~missing[band]).any():
                 return
@@ -209,7 +242,12 @@ def _check_something_is_known(observed: Any, layout: Layout, damage: Degradation
 
 
 def _warn_of_likely_mistakes(layout: Layout, damage: Degradation) -> None:
-    if layout.channel_axis is None and layout.stack and layout.plane[1] in (3, 4):
+    if (
+        layout.channel_axis is None
+        and layout.axes is None
+        and layout.stack
+        and layout.plane[1] in (3, 4)
+    ):
         warnings.warn(
             f"An image of shape {layout.shape} is taken as a stack of narrow planes. "
             "If it is in colour, pass channel_axis=-1.",

@@ -69,7 +69,7 @@ def test_the_parts_apply_in_order():
         ({"boundary": "zero"}, "boundary must be one of"),
         ({"sampling": "cubic"}, "sampling must be one of"),
         ({"mask": 0.5}, "random_mask"),
-        ({"psf": np.ones((3, 3, 3))}, "2-D"),
+        ({"psf": np.ones((3, 3, 3, 3))}, "2-D or 3-D"),
         ({"psf": np.ones((3, 300))}, "limit is 255"),
     ],
 )

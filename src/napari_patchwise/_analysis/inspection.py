@@ -39,7 +39,7 @@ def explain_pixel(
     here = with_maps(here, lambda array: array[..., *large], lambda array: array[..., *small])
     planes = np.asarray(job.layout.to_planes(result.image)[(*index, slice(None), *large)])
     cropped = replace(here, image=near.layout.from_planes(planes))
-    explanation = near.explain(cropped, row - top, column - left, iteration)
+    explanation = near.explain(cropped, row - top, column - left, iteration=iteration)
     if isinstance(explanation, ClusterExplanation):
         return replace(explanation, members=np.add(explanation.members, (top, left)))
     if isinstance(explanation, GroupExplanation):

@@ -20,7 +20,8 @@ class IntensityRange:
 
 
 def measure_range(planes: Sequence[np.ndarray]) -> IntensityRange:
-    """The range of the medians of small blocks of 2-D `planes`, whose missing pixels are NaN."""
+    """The range of the medians of small blocks of planes or volumes, NaN where missing."""
+    planes = [plane for array in planes for plane in array.reshape(-1, *array.shape[-2:])]
     blocks = np.sort(np.concatenate([_blocks_of(plane) for plane in planes]), axis=1)
     counts = np.isfinite(blocks).sum(axis=1)
     if not counts.any():

@@ -11,8 +11,9 @@ _RING = np.array([(r, c) for r in (-1, 0, 1) for c in (-1, 0, 1) if r or c])
 def find_spikes(
     planes: np.ndarray, intensity: IntensityRange
 ) -> tuple[tuple[np.ndarray, ...], np.ndarray]:
-    """Where (channels, rows, columns) has lone pixels far outside its range, and by how much each
+    """Where (channels, *space) has lone pixels far outside its range, and by how much each
     exceeds its neighbours. A bright spot wider than a pixel is signal, and is left alone."""
+    shape, planes = planes.shape, planes.reshape(-1, *planes.shape[-2:])
     reach = _SPANS_OUTSIDE * intensity.span
     outside = (planes > intensity.high + reach) | (planes < intensity.low - reach)
     channel, row, column = np.unravel_index(np.flatnonzero(outside), planes.shape)
@@ -24,4 +25,4 @@ def find_spikes(
     ground = np.ma.filled(np.ma.median(ring, axis=1), intensity.low)
     excess = planes[channel, row, column] - ground
     lone = np.abs(excess) > 10 * np.abs(ground - intensity.low)
-    return (channel[lone], row[lone], column[lone]), excess[lone]
+    return (*np.unravel_index(channel[lone], shape[:-2]), row[lone], column[lone]), excess[lone]

@@ -25,7 +25,9 @@ class Survey:
 def survey(damage: Degradation, sample: Sample) -> Survey:
     findings = []
     if damage.noise is None:
-        channels = [channel for window in sample() for channel in window]
+        channels = [
+            plane for window in sample() for plane in window.reshape(-1, *window.shape[-2:])
+        ]
         damage = replace(damage, noise=estimate_noise(channels))
     assert damage.noise is not None
     findings.append(Finding(f"Noise: {as_noise_model(damage.noise)}."))

@@ -17,7 +17,7 @@ from napari_patchwise._model.findings import Finding
 from napari_patchwise._model.operators import each_axis, enlarged
 
 SMALLEST_SIDE = 32
-"""The pipeline pads smaller planes to this size, so that a patch always fits."""
+"""The pipeline pads fewer rows or columns to this many, so that a patch always fits."""
 
 Result = TypeVar("Result")
 
@@ -41,8 +41,10 @@ class Problem:
         (frames, channels, *space): nearby frames of a stack, if the method asked for any.
     factor
         A whole number. Only a method that restores volumes may get a tuple, with one for each axis.
+    is_movie
+        Whether the neighbours are the frames before and after, in time. The nearest come first.
     spacing
-        The voxel's length along each axis, in any one unit; None for cubes.
+        The observed voxel's length along each axis, in any one unit, if it is known.
     law
         How the noise of a blurred picture follows its brightness; None if it is `sigma` everywhere.
     floor
@@ -64,6 +66,7 @@ class Problem:
     law: VarianceLaw | None = None
     floor: float | None = None
     saturated: np.ndarray | None = None
+    is_movie: bool = False
 
     @property
     def factors(self) -> tuple[int, ...]:
@@ -102,7 +105,7 @@ class _Pixels:
 
 @dataclass(frozen=True, eq=False)
 class Estimate(Diagnostics, _Pixels):
-    """The state after an iteration. `image` is (channels, rows, columns), in working units.
+    """The state after an iteration. `image` is (channels, *space), in working units.
 
     The diagnostics are those of `Restoration`, for one plane. `findings` are what only this
     plane or its result showed. `iteration`, from 1, tells `Method.explain` which one this is;
@@ -131,8 +134,8 @@ class Method:
     run
         Restores a `Problem` with an instance of `settings`.
     explain
-        Given the problem, the settings, the final estimate, and a row and column of the result,
-        works out why that pixel came out as it did.
+        Given the problem, the settings, the final estimate, and a pixel's place along each axis of
+        the result, works out why that pixel came out as it did.
     check
         Raises ValueError, before work starts, for damage within `tasks` that it cannot undo.
     samplings
@@ -144,6 +147,8 @@ class Method:
         start at multiples of it.
     whitens
         Whether it uses `Problem.correlation`.
+    volumes
+        Whether it takes three spatial axes, a factor for each axis, and time-lapses.
     """
 
     name: str
@@ -152,12 +157,13 @@ class Method:
     tasks: tuple[str, ...]
     settings: type[Settings]
     run: Callable[[Problem, Any], Steps]
-    explain: Callable[[Problem, Any, Estimate, int, int], Explanation]
+    explain: Callable[..., Explanation]
     check: Callable[[Degradation, Any], None] = _accept
     samplings: tuple[str, ...] = ("area", "point")
     margin: int = 32
     period: int = 1
     whitens: bool = False
+    volumes: bool = False
 
 
 def part(

@@ -12,21 +12,23 @@ def explain_group(
     after: np.ndarray,
     search: Search,
     noise_variance: float,
-    row: int,
-    column: int,
+    *pixel: int,
 ) -> GroupExplanation:
     """The group of the pixel's patch, matched and analysed on the result `after`.
 
-    Both images are (channels, rows, columns) on the result's grid.
+    Both images are (channels, *space) on the result's grid. Of a volume's patches and atoms, the
+    middle planes are shown.
     """
-    side = search.side
-    positions = group_at(as_sheet(after), search, row, column)
-    corners = np.stack(np.divmod(positions, after.shape[2]), axis=1)
+    positions = group_at(as_sheet(after), search, *pixel)
+    corners = np.stack(np.unravel_index(positions, after.shape[1:]), axis=1)
 
     def patches_of(image: np.ndarray) -> np.ndarray:
-        windows = np.lib.stride_tricks.sliding_window_view(image, (side, side), axis=(1, 2))
-        patches = np.moveaxis(windows[:, corners[:, 0], corners[:, 1]], 0, -1)
+        windows = np.lib.stride_tricks.sliding_window_view(image, (1, *search.patch))
+        patches = np.moveaxis(windows[:, *corners.T, 0], 0, -1)
         return patches[..., 0] if len(image) == 1 else patches
+
+    def shown(patches: np.ndarray) -> np.ndarray:
+        return patches if len(pixel) == 2 else patches[:, search.depth // 2]
 
     restored = patches_of(after)
     rows = restored.reshape(len(corners), -1).astype(np.float64)
@@ -35,9 +37,9 @@ def explain_group(
     rank = min(len(rows) - 1, len(axes))
     return GroupExplanation(
         corners=corners[order],
-        before=patches_of(before)[order],
-        after=restored[order],
-        atoms=axes[:rank].reshape(rank, *restored.shape[1:]),
+        before=shown(patches_of(before)[order]),
+        after=shown(restored[order]),
+        atoms=shown(axes[:rank].reshape(rank, *restored.shape[1:])),
         spectrum=singular[:rank] ** 2 / len(rows),
         noise_variance=noise_variance,
         normality=normality_of(rows[order]),

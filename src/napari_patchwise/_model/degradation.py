@@ -1,6 +1,6 @@
 """The damage: observed = mask(subsample(blur(clean))) + noise."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -9,7 +9,7 @@ from napari_patchwise._model.checks import MAX_FACTOR, check_choice, check_real,
 from napari_patchwise._model.layout import Layout, result_dtype
 from napari_patchwise._model.masks import as_mask
 from napari_patchwise._model.noise import NoiseModel, as_noise_model
-from napari_patchwise._model.operators import Blur, Mask, Subsample
+from napari_patchwise._model.operators import Blur, Mask, Subsample, each_axis
 from napari_patchwise._model.psf import as_psf
 
 TASKS = ("denoise", "inpaint", "deblur", "zoom")
@@ -24,12 +24,13 @@ class Degradation:
     Parameters
     ----------
     psf
-        The blur, as `scipy.ndimage.convolve` applies it. It is normalised to sum 1.
+        The blur, as `scipy.ndimage.convolve` applies it. It is normalised to sum 1. A 3-D one
+        makes the image a volume, and has its axes in the image's order.
     boundary
         What the blur sees past the frame. "unknown" is right for real pictures; "reflect" and
         "periodic" are for simulated ones.
     factor
-        The subsampling on both axes, from 1 to 8.
+        The subsampling, from 1 to 8: one for every spatial axis, or one for each, as in (3, 1, 1).
     sampling
         "point" keeps every `factor`-th pixel; "area" averages blocks, as a camera does. None is
         area, except for a method defined on point samples only.
@@ -42,7 +43,7 @@ class Degradation:
 
     psf: Any = None
     boundary: str = "unknown"
-    factor: int = 1
+    factor: Any = 1
     sampling: str | None = None
     mask: Any = None
     noise: float | NoiseModel | None = None
@@ -53,35 +54,37 @@ class Degradation:
             check_choice("sampling", self.sampling, SAMPLINGS)
         if self.noise is not None:
             as_noise_model(self.noise)
-        object.__setattr__(self, "factor", check_whole("factor", self.factor, 1, MAX_FACTOR))
+        object.__setattr__(self, "factor", _as_factor(self.factor))
         if self.psf is not None:
             object.__setattr__(self, "psf", as_psf(self.psf))
         if self.mask is not None:
             object.__setattr__(self, "mask", as_mask(self.mask))
 
-    def apply(self, clean: Any, seed: int = 0, channel_axis: int | None = None) -> np.ndarray:
+    def apply(
+        self, clean: Any, seed: int = 0, channel_axis: int | None = None, *, axes: str | None = None
+    ) -> np.ndarray:
         """The damaged image, as floats and not clipped. Missing pixels are 0."""
         clean = np.asarray(clean)
         check_real("image", clean.dtype)
-        layout = Layout.of(clean.shape, channel_axis)
-        check_psf_fits(self, layout.plane)
-        subsample = Subsample(self.factor, self.sampling or "area")
-        if subsample.sampling == "area" and min(layout.plane) < self.factor:
+        layout, damage = laid_out(self, Layout.of(clean.shape, channel_axis, axes))
+        check_psf_fits(damage, layout.plane)
+        subsample = Subsample(each_axis(damage.factor, layout.ndim), self.sampling or "area")
+        if subsample.sampling == "area" and np.less(layout.plane, damage.factor).any():
             raise ValueError(
-                f"The image, {layout.plane}, is smaller than the factor {self.factor}."
+                f"The image, {layout.plane}, is smaller than the factor {damage.factor}."
             )
 
+        colours = (..., slice(3 if layout.has_alpha else None), *[slice(None)] * layout.ndim)
         planes = layout.to_planes(clean).astype(np.float64)
-        colours = planes[..., :3, :, :] if layout.has_alpha else planes
-        damaged = subsample.forward(self._blur(colours))
+        damaged = subsample.forward(damage._blur(planes[colours]))
         if self.noise is not None:
             damaged = as_noise_model(self.noise).add_to(damaged, np.random.default_rng(seed))
         observed = subsample.forward(planes).copy()
         if self.mask is not None:
-            small = Layout.of(layout.from_planes(observed).shape, channel_axis)
+            small = replace(layout, shape=layout.from_planes(observed).shape)
             missing = small.mask_to_planes(np.asarray(self.mask))
-            damaged = Mask(missing[..., : damaged.shape[-3], :, :]).forward(damaged)
-        observed[..., : damaged.shape[-3], :, :] = damaged
+            damaged = Mask(missing[colours]).forward(damaged)
+        observed[colours] = damaged
         return np.ascontiguousarray(layout.from_planes(observed), result_dtype(clean.dtype))
 
     def _blur(self, planes: np.ndarray) -> np.ndarray:
@@ -97,11 +100,40 @@ class Degradation:
 
 def task_of(damage: Degradation) -> str:
     """The task that undoes the damage: the hardest part of it names the whole."""
-    if damage.factor > 1:
+    if max(each_axis(damage.factor)) > 1:
         return "zoom"
     if damage.psf is not None:
         return "deblur"
     return "denoise" if damage.mask is None else "inpaint"
+
+
+def laid_out(damage: Degradation, layout: Layout) -> tuple[Layout, Degradation]:
+    """The layout, which a 3-D PSF or three factors make a volume, and the damage along its axes.
+    A volume that is zoomed has a factor for each."""
+    psf, factor = damage.psf, damage.factor
+    parts = {"The PSF is {}-D": np.ndim(psf), "There are {} factors": np.size(factor)}
+    parts = {words: ndim for words, ndim in parts.items() if ndim > 1}
+    if layout.axes is None and layout.stack and 3 in parts.values():
+        layout = layout.as_volume()
+    for words, ndim in parts.items():
+        if ndim > layout.ndim:
+            what = (
+                f"the axes {layout.axes!r} have no Z" if layout.axes else "the image is one plane"
+            )
+            raise ValueError(
+                f"{words.format(ndim)}, but {what}. Give a volume, or leave Z out: "
+                "of a PSF, take the plane in focus."
+            )
+        if ndim < layout.ndim:
+            raise ValueError(
+                f"{words.format(ndim)}, but the axes {layout.axes!r} make the image a volume. "
+                "Give Z too, or call that axis Q to restore each plane by itself."
+            )
+    if layout.ndim == 2:
+        return layout, damage
+    factors = tuple(each_axis(factor, 3)[axis] for axis in layout.turn)
+    psf = None if psf is None else psf.transpose(layout.turn)
+    return layout, replace(damage, psf=psf, factor=factors if max(factors) > 1 else 1)
 
 
 def boundary_of_crop(damage: Degradation) -> str:
@@ -111,9 +143,17 @@ def boundary_of_crop(damage: Degradation) -> str:
 
 
 def check_psf_fits(damage: Degradation, plane: tuple[int, ...]) -> None:
-    """`plane` is the shape of the sharp image."""
-    if damage.psf is not None and any(np.greater(damage.psf.shape, plane)):
+    """`plane` is the shape of the sharp image. A volume's PSF may well be the larger."""
+    if damage.psf is not None and len(plane) == 2 and any(np.greater(damage.psf.shape, plane)):
         raise ValueError(
             f"The PSF, {damage.psf.shape}, is larger than the image, {plane}. "
             "Crop it around its peak, or check that the two are not swapped."
         )
+
+
+def _as_factor(factor: Any) -> int | tuple[int, ...]:
+    if not isinstance(factor, tuple | list) and np.ndim(factor) == 0:
+        return check_whole("factor", factor, 1, MAX_FACTOR)
+    if len(factor) not in (2, 3):
+        raise ValueError(f"factor must be one number, or one for each spatial axis, not {factor}.")
+    return tuple(check_whole("factor", one, 1, MAX_FACTOR) for one in factor)

@@ -1,6 +1,7 @@
 """Point spread functions. The centre of each is at index `size // 2`, and its sum is 1."""
 
 import math
+from collections.abc import Sequence
 from functools import reduce
 from typing import Any
 
@@ -41,15 +42,17 @@ def motion_psf(length: float, angle: float = 0.0) -> np.ndarray:
 def as_psf(psf: Any) -> np.ndarray:
     """A checked copy of a user's PSF, with sum 1."""
     shape = np.shape(psf)
-    if len(shape) != 2 or 0 in shape:
-        raise ValueError(f"The PSF must be a 2-D array, not of shape {shape}.")
-    if max(shape) > MAX_PSF_SIDE:
+    if len(shape) not in (2, 3) or 0 in shape:
+        raise ValueError(f"The PSF must be a 2-D or 3-D array, not of shape {shape}.")
+    if math.prod(shape) > MAX_PSF_SIDE**3 * 4:
+        raise ValueError(f"The PSF, {shape}, is far too large. Crop it around its peak.")
+    if len(shape) == 2 and max(shape) > MAX_PSF_SIDE:
         raise ValueError(
             f"The PSF is {shape[0]}x{shape[1]}, and the limit is {MAX_PSF_SIDE} px a side. "
             "Crop it around its peak."
         )
     check_real("PSF", np.asarray(psf).dtype)
-    kernel = np.array(psf, dtype=np.float64)
+    kernel = np.array(psf, dtype=np.float64, order="C")
     if not np.isfinite(kernel).all():
         raise ValueError("The PSF holds NaN or infinite values. Replace them with 0.")
     total = kernel.sum()
@@ -57,6 +60,12 @@ def as_psf(psf: Any) -> np.ndarray:
         raise ValueError("The PSF is all zero, or its sum is not positive. Pass a blur kernel.")
     # Dividing again by a sum of 1 +- rounding would change the bits of a replayed recipe.
     return kernel if abs(total - 1) < 1e-12 else kernel / total
+
+
+def cropped_psf(psf: np.ndarray, most: Sequence[int] | np.ndarray) -> np.ndarray:
+    """The middle of a PSF, at most `most` px along each axis, with sum 1."""
+    starts = [max(size // 2 - side // 2, 0) for size, side in zip(psf.shape, most, strict=True)]
+    return as_psf(psf[*(slice(at, at + side) for at, side in zip(starts, most, strict=True))])
 
 
 def is_off_centre(psf: np.ndarray) -> bool:

@@ -16,6 +16,7 @@ import numpy as np
 
 from napari_patchwise._model.checks import check_whole
 from napari_patchwise._model.degradation import Degradation
+from napari_patchwise._model.layout import check_axes, check_spacing
 from napari_patchwise._model.noise import NoiseModel, as_noise_model
 from napari_patchwise._model.recipe_migration import migrate
 from napari_patchwise._model.storage import read_text, written_whole
@@ -32,6 +33,8 @@ _KEYS = (
     "method",
     "settings",
     "channel_axis",
+    "axes",
+    "spacing",
     "degradation",
     "noise",
     "findings",
@@ -57,6 +60,8 @@ class Recipe:
     needs_mask: bool = False
     findings: tuple[str, ...] = ()
     package_version: str | None = PACKAGE_VERSION
+    axes: str | None = None
+    spacing: tuple[float, ...] | None = None
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write it as JSON, in place of any file of that name."""
@@ -81,10 +86,12 @@ class Recipe:
             "method": self.method,
             "settings": self.settings,
             "channel_axis": self.channel_axis,
+            "axes": self.axes,
+            "spacing": self.spacing,
             "noise": None if damage.noise is None else asdict(as_noise_model(damage.noise)),
             "degradation": {
                 **{name: getattr(damage, name) for name in _PLAIN_DAMAGE},
-                "psf": None if damage.psf is None else damage.psf.tolist(),
+                "psf": _pack_psf(damage.psf),
                 "mask": _LEFT_OUT if self.needs_mask else _pack(damage.mask),
             },
             "findings": self.findings,
@@ -107,11 +114,13 @@ class Recipe:
             needs_mask = described["mask"] == _LEFT_OUT
             damage = Degradation(
                 **{name: described[name] for name in _PLAIN_DAMAGE},
-                psf=_as_rows(described["psf"]),
+                psf=_unpack_psf(described["psf"]),
                 mask=None if needs_mask else _unpack(described["mask"]),
                 noise=_as_noise(document["noise"]),
             )
             axis = None if axis is None else check_whole("channel_axis", axis)
+            axes = None if document["axes"] is None else check_axes(document["axes"])
+            spacing = None if document["spacing"] is None else check_spacing(document["spacing"])
             findings, made_by = document["findings"], document["package_version"]
             if not isinstance(findings, list) or not all(isinstance(f, str) for f in findings):
                 raise TypeError("findings must be a list of sentences.")
@@ -127,6 +136,8 @@ class Recipe:
             needs_mask,
             findings=tuple(findings),
             package_version=made_by,
+            axes=axes,
+            spacing=spacing,
         )
 
 
@@ -181,9 +192,19 @@ def _as_noise(entries: Any) -> NoiseModel | None:
     return NoiseModel(**entries)
 
 
-def _as_rows(psf: Any) -> np.ndarray | None:
+def _pack_psf(psf: np.ndarray | None) -> Any:
+    """Rows of numbers for a plane. A volume has too many to read."""
+    if psf is None or psf.ndim == 2:
+        return None if psf is None else psf.tolist()
+    return _pack_bits(psf.shape, psf.astype("<f8").tobytes())
+
+
+def _unpack_psf(entries: Any) -> np.ndarray | None:
+    if isinstance(entries, dict):
+        shape, packed = _unpack_bits("PSF", entries, bits_each=64)
+        return np.frombuffer(packed, "<f8").reshape(shape)
     try:
-        return None if psf is None else np.array(psf)
+        return None if entries is None else np.array(entries)
     except ValueError:
         raise ValueError("The rows of the PSF differ in length.") from None
 
@@ -193,23 +214,32 @@ def _pack(mask: Any) -> Any:
         return None
     if mask.size > MAX_MASK_PIXELS:
         return _LEFT_OUT
-    packed = zlib.compress(np.packbits(np.asarray(mask)).tobytes())
-    return {"shape": list(mask.shape), "bits": base64.b64encode(packed).decode()}
+    return _pack_bits(mask.shape, np.packbits(np.asarray(mask)).tobytes())
 
 
 def _unpack(entries: Any) -> np.ndarray | None:
     if entries is None:
         return None
-    _check_keys("mask", entries, ("shape", "bits"))
+    shape, packed = _unpack_bits("mask", entries, bits_each=1)
+    return np.unpackbits(np.frombuffer(packed, np.uint8), count=math.prod(shape)).reshape(shape)
+
+
+def _pack_bits(shape: tuple[int, ...], bits: bytes) -> dict[str, Any]:
+    return {"shape": list(shape), "bits": base64.b64encode(zlib.compress(bits)).decode()}
+
+
+def _unpack_bits(name: str, entries: Any, bits_each: int) -> tuple[list[int], bytes]:
+    _check_keys(name, entries, ("shape", "bits"))
     if not isinstance(entries["shape"], list) or not isinstance(entries["bits"], str):
-        raise TypeError("The mask's shape must be a list, and its bits a string.")
-    shape = [check_whole("The mask's size", size, 1) for size in entries["shape"]]
-    count = check_whole("The number of pixels in the mask", math.prod(shape), 1, MAX_MASK_PIXELS)
-    length, stream = math.ceil(count / 8), zlib.decompressobj()
+        raise TypeError(f"The {name}'s shape must be a list, and its bits a string.")
+    shape = [check_whole(f"The {name}'s size", size, 1) for size in entries["shape"]]
+    most = MAX_MASK_PIXELS // bits_each
+    count = check_whole(f"The number of pixels in the {name}", math.prod(shape), 1, most)
+    length, stream = math.ceil(count * bits_each / 8), zlib.decompressobj()
     try:
         packed = stream.decompress(base64.b64decode(entries["bits"]), length + 1)
     except (ValueError, zlib.error):
         packed = b""
     if len(packed) != length or not stream.eof:
-        raise ValueError("The mask's bits are corrupt, or do not match its shape.")
-    return np.unpackbits(np.frombuffer(packed, np.uint8), count=count).reshape(shape)
+        raise ValueError(f"The {name}'s bits are corrupt, or do not match its shape.")
+    return shape, packed

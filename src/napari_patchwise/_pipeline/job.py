@@ -16,22 +16,25 @@ from napari_patchwise._methods.contract import Estimate, Method, Steps, finish
 from napari_patchwise._methods.explanations import Explanation
 from napari_patchwise._methods.settings import Settings
 from napari_patchwise._model.degradation import Degradation, boundary_of_crop
-from napari_patchwise._model.diagnostics import DIAGNOSTICS, diagnostics_of
+from napari_patchwise._model.diagnostics import DIAGNOSTICS, diagnostics_of, with_maps
 from napari_patchwise._model.findings import Finding, sentences, warn_of_doubts
 from napari_patchwise._model.layout import Layout, result_dtype
 from napari_patchwise._model.noise import NoiseModel, as_noise_model
-from napari_patchwise._model.operators import Subsample
+from napari_patchwise._model.operators import Subsample, each_axis, enlarged
 from napari_patchwise._model.recipe import Recipe
 from napari_patchwise._model.restoration import Restoration
 from napari_patchwise._patches.compiling import watch_compilation
 from napari_patchwise._patches.threads import single_threaded_blas
+from napari_patchwise._pipeline.axes import as_given, follows_time
 from napari_patchwise._pipeline.limits import why_too_large
 from napari_patchwise._pipeline.plane import Plane
-from napari_patchwise._pipeline.sampling import Index, channel_count, select, spread_windows
+from napari_patchwise._pipeline.sampling import Index, select, spread_windows
 
-# The side and number of the windows that are sampled.
-_SAMPLE_IN_MEMORY = 2048, 4
-_SAMPLE_OF_LAZY = 256, 16
+# The sides and number of the windows that are sampled, for two and three spatial axes.
+_SAMPLE_IN_MEMORY = {2: ((2048, 2048), 4), 3: ((32, 256, 256), 4)}
+_SAMPLE_OF_LAZY = {2: ((256, 256), 16), 3: ((16, 128, 128), 8)}
+# Frames on each side that a time-lapse draws on. More help a still scene, and cost time.
+_FRAMES_AROUND = {2: 4, 3: 2}
 _ALL = slice(None)
 
 
@@ -58,7 +61,8 @@ class Calibration:
 class Job:
     """Making one reads no pixels. `intensity` fixes the range, which is otherwise each plane's
     own, or that of a sample if the array is lazy. `findings` are None until the image is
-    surveyed; after that, `damage` is complete and nothing is measured again."""
+    surveyed; after that, `damage` is complete and nothing is measured again. `notes` say how
+    the axes were taken. A *plane* here is a volume too, if the layout has three spatial axes."""
 
     observed: Any
     layout: Layout
@@ -67,6 +71,7 @@ class Job:
     settings: Settings
     intensity: IntensityRange | None = None
     findings: tuple[Finding, ...] | None = None
+    notes: tuple[Finding, ...] = ()
 
     @property
     def is_lazy(self) -> bool:
@@ -76,13 +81,35 @@ class Job:
     def too_large(self) -> str | None:
         """Why `steps` would refuse to hold the result in memory, if it would."""
         itemsize = np.dtype(result_dtype(self.observed.dtype)).itemsize
-        return why_too_large(self.layout.stack, self.restored_plane, itemsize)
+        held = self.values_held(self.layout.plane) if self.layout.ndim == 3 else 0
+        return why_too_large(self.layout.stack, self.restored_plane, itemsize, held)
+
+    def values_held(self, plane: tuple[int, ...]) -> int:
+        """How many values the method works on at once, for an input plane of this shape."""
+        scene = np.array(enlarged(plane, self.factors))
+        if self.damage.psf is not None and self.damage.boundary != "periodic":
+            scene += self.damage.psf.shape
+        return self.layout.channels * (1 + 2 * self.reach) * math.prod(scene.tolist())
 
     @property
-    def restored_plane(self) -> tuple[int, int, int]:
-        """The (channels, rows, columns) of the result."""
-        (rows, columns), factor = self.layout.plane, self.damage.factor
-        return channel_count(self.layout), rows * factor, columns * factor
+    def factors(self) -> tuple[int, ...]:
+        """One for each spatial axis."""
+        return each_axis(self.damage.factor, self.layout.ndim)
+
+    @property
+    def restored_plane(self) -> tuple[int, ...]:
+        """The (channels, *space) of the result."""
+        return self.layout.channels, *enlarged(self.layout.plane, self.factors)
+
+    @property
+    def reach(self) -> int:
+        """How many frames on each side, along `layout.sequence`, a frame draws on."""
+        if self.layout.sequence is None:
+            return 0
+        is_movie = follows_time(self.layout, self.damage, self.method)
+        return (
+            getattr(self.settings, "neighbours", 0) or is_movie * _FRAMES_AROUND[self.layout.ndim]
+        )
 
     @cached_property
     def survey(self) -> Survey:
@@ -110,9 +137,16 @@ class Job:
         # Counted from the end, the axis is the same in one plane and in a stack of them.
         axis = self.layout.channel_axis
         axis = None if axis is None else axis - len(self.layout.shape)
-        damage = replace(self.survey.damage, noise=self.noise)
-        findings = sentences(self.survey.findings)
-        return Recipe(self.method.name, asdict(self.settings), damage, axis, findings=findings)
+        axes, spacing, damage = as_given(self.layout, replace(self.survey.damage, noise=self.noise))
+        return Recipe(
+            self.method.name,
+            asdict(self.settings),
+            damage,
+            axis,
+            findings=sentences(self.notes + self.survey.findings),
+            axes=axes,
+            spacing=spacing,
+        )
 
     def calibrate(self, index: Index | None = None) -> Calibration:
         """What a whole run would use on the plane `index`; with None, one for all planes."""
@@ -128,26 +162,25 @@ class Job:
         """The job with nothing left to measure."""
         return replace(self.surveyed(calibration.survey), intensity=calibration.intensity)
 
-    def read(self, index: Index, rows: slice = _ALL, columns: slice = _ALL) -> np.ndarray:
+    def read(self, index: Index, *window: slice) -> np.ndarray:
         """A plane's colour channels as float64, with NaN where pixels are missing."""
-        within = (self._colours, rows, columns)
+        within = (self._colours, *window)
         values = self._load(self.observed, index, *within).astype(np.float64, order="C")
         values[np.isinf(values)] = np.nan
         if self.damage.mask is not None:
             values[self._load(self.damage.mask, index, *within)] = np.nan
         return values
 
-    def only(self, index: Index, rows: slice = _ALL, columns: slice = _ALL) -> "Job":
+    def only(self, index: Index, *window: slice) -> "Job":
         """The job for a window of one plane, loaded, with no stack axes and the same noise."""
-        layout, whole = self.layout, self.layout.plane
-        axis = None if layout.channel_axis is None else layout.channel_axis - len(layout.shape)
+        whole = self.layout.plane
+        planes = self._load(self.observed, index, _ALL, *window)
+        layout = self.layout.frame(planes.shape[1:])
 
         def load(array: Any) -> np.ndarray:
-            planes = self._load(array, index, _ALL, rows, columns)
-            return planes[0] if axis is None else np.moveaxis(planes, 0, max(axis, -3))
+            return layout.from_planes(self._load(array, index, _ALL, *window))
 
-        observed, mask = load(self.observed), self.damage.mask
-        layout = Layout.of(observed.shape, axis and max(axis, -3))
+        observed, mask = layout.from_planes(planes), self.damage.mask
         damage = replace(
             self.survey.damage,
             mask=None if mask is None else load(mask),
@@ -176,14 +209,14 @@ class Job:
             raise ValueError(f"{self.too_large} Pass a dask array, or restore to OME-Zarr.")
         count = math.prod(self.layout.stack)
         outputs: dict[str, np.ndarray] = {}
-        findings = list(self.survey.findings)
+        findings = [*self.notes, *self.survey.findings]
         for number, index in enumerate(self.layout.indices()):
             fraction = number / count
             yield Update(fraction)
             for step in self.plane_steps(index, intermediate and count == 1):
                 if isinstance(step, Estimate):
                     if count == 1:
-                        outputs, findings = {}, list(self.survey.findings)
+                        outputs, findings = {}, [*self.notes, *self.survey.findings]
                     findings += step.findings
                     yield Update(fraction, self._collect(outputs, findings, index, step))
                 else:
@@ -214,7 +247,7 @@ class Job:
         yield from (1.0, finished)
 
     def explain(
-        self, result: Restoration, row: int, column: int, iteration: int | None = None
+        self, result: Restoration, *pixel: int, iteration: int | None = None
     ) -> Explanation:
         """Why a pixel of the result came out as it did. For a job of one plane."""
         values = self.read(())
@@ -225,14 +258,15 @@ class Job:
         with single_threaded_blas():
             plane = self._plane((), values)
             estimate = plane.resume(Estimate(image, iteration=iteration, **maps))
-            return self.method.explain(plane.problem, self.settings, estimate, row, column)
+            return self.method.explain(plane.problem, self.settings, estimate, *pixel)
 
     @property
     def _colours(self) -> slice:
         return slice(3 if self.layout.has_alpha else None)
 
     def _load(self, array: Any, index: Index, *within: slice) -> np.ndarray:
-        where = (*(slice(place, place + 1) for place in index), *within)
+        whole = [_ALL] * (1 + self.layout.ndim - len(within))
+        where = (*(slice(place, place + 1) for place in index), *within, *whole)
         return np.asarray(select(self.layout, array, where))[(0,) * len(index)]
 
     def _sample(self) -> list[np.ndarray]:
@@ -243,9 +277,9 @@ class Job:
 
     def _read_windows(self) -> list[np.ndarray]:
         """A few windows. Blank ones, as on a slide's bare glass, are skipped."""
-        side, count = _SAMPLE_OF_LAZY if self.is_lazy else _SAMPLE_IN_MEMORY
+        sides, count = (_SAMPLE_OF_LAZY if self.is_lazy else _SAMPLE_IN_MEMORY)[self.layout.ndim]
         windows = []
-        for where in spread_windows(self.layout, side):
+        for where in spread_windows(self.layout, sides):
             values = self.read(*where)
             if np.fmin.reduce(values, axis=None) < np.fmax.reduce(values, axis=None):
                 windows.append(values)
@@ -267,21 +301,26 @@ class Job:
             self.method,
             [plane for plane in nearby if not np.isnan(plane).all()],
             strength=self.settings.strength,
+            spacing=self.layout.spacing,
+            is_movie=self.layout.time is not None,
         )
 
     def _neighbours(self, index: Index) -> list[Index]:
-        """The planes within the setting `neighbours`, along the last axis of the stack."""
-        if not index:
+        """The frames within reach. Those of a time-lapse come nearest first."""
+        axis = self.layout.sequence
+        if axis is None:
             return []
-        reach, here = getattr(self.settings, "neighbours", 0), index[-1]
-        nearby = range(max(here - reach, 0), min(here + reach + 1, self.layout.stack[-1]))
-        return [(*index[:-1], other) for other in nearby if other != here]
+        here, count = index[axis], self.layout.stack[axis]
+        nearby = [*range(max(here - self.reach, 0), min(here + self.reach + 1, count))]
+        if self.layout.time is not None:
+            nearby.sort(key=lambda other: abs(other - here))
+        return [(*index[:axis], other, *index[axis + 1 :]) for other in nearby if other != here]
 
     def _complete(self, index: Index, done: Estimate) -> Estimate:
         image = done.image
         if self.layout.has_alpha:
-            alpha = self._load(self.observed, index, slice(3, 4), _ALL, _ALL)[0]
-            sample = Subsample(self.damage.factor, self.damage.sampling or "area")
+            alpha = self._load(self.observed, index, slice(3, 4))[0]
+            sample = Subsample(self.factors, self.damage.sampling or "area")
             alpha = sample.interpolate(alpha.astype(np.float64), order=1)
             image = np.concatenate([image, alpha[None]])
         return replace(done, image=image.astype(result_dtype(self.observed.dtype)))
@@ -305,4 +344,5 @@ class Job:
             outputs[name][index][tuple(map(slice, array.shape))] = array
         arrays = outputs | {"image": self.layout.from_planes(outputs["image"])}
         recipe = replace(self.recipe, findings=sentences(findings))
-        return Restoration(noise=self.noise, recipe=recipe, **arrays)
+        result = Restoration(noise=self.noise, recipe=recipe, **arrays)
+        return with_maps(result, self.layout.from_maps, lambda array: array)

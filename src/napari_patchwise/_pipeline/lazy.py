@@ -9,17 +9,22 @@ from napari_patchwise._methods.contract import finish
 from napari_patchwise._model.layout import result_dtype
 from napari_patchwise._model.restoration import Restoration
 from napari_patchwise._pipeline.job import Job
-from napari_patchwise._pipeline.tiles import Span, restore_tile, tile_spans, without_pixels
+from napari_patchwise._pipeline.tiles import (
+    Span,
+    restore_tile,
+    scales_of,
+    tile_spans,
+    without_pixels,
+)
 
 
 def restore_lazily(job: Job) -> Restoration:
     """Reads a sample now, to fix the noise and the range. There are no diagnostics."""
     job = job.calibrated(job.calibrate())
-    spans, factor = tile_spans(job), job.damage.factor
-    scales = [1] * (len(spans) - 2) + [factor, factor]
+    spans = tile_spans(job)
     chunks = [
         tuple(len(span.wanted) * scale for span in axis)
-        for axis, scale in zip(spans, scales, strict=True)
+        for axis, scale in zip(spans, scales_of(job), strict=True)
     ]
     dtype = result_dtype(job.observed.dtype)
     arrays = [job.layout.to_planes(job.observed)]

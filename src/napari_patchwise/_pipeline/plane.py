@@ -1,4 +1,4 @@
-"""One plane's way to a method and back."""
+"""One plane's or volume's way to a method and back."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -12,7 +12,7 @@ from napari_patchwise._model.degradation import Degradation
 from napari_patchwise._model.diagnostics import with_maps
 from napari_patchwise._model.filling import fill_smoothly
 from napari_patchwise._model.noise import NoiseModel, autocorrelation
-from napari_patchwise._model.operators import pad_plane
+from napari_patchwise._model.operators import each_axis, enlarged, pad_plane
 from napari_patchwise._pipeline.units import choose_units
 
 _LEAST_SIGMA = 0.05
@@ -20,7 +20,7 @@ _RAISING_POWER = 0.4  # 0.5 would give the level at frequency 0
 
 
 class Plane:
-    """`values` and `neighbours` are float64 (channels, rows, columns), with NaN where missing."""
+    """`values` and `neighbours` are float64 (channels, *space), with NaN where missing."""
 
     def __init__(
         self,
@@ -31,14 +31,17 @@ class Plane:
         method: Method,
         neighbours: Sequence[np.ndarray] = (),
         strength: float = 1.0,
+        spacing: tuple[float, ...] | None = None,
+        is_movie: bool = False,
     ) -> None:
         self._values = values
         self._damage = damage
+        self._factors = each_axis(damage.factor, values.ndim - 1)
         self._intensity = intensity
         self._known = ~np.isnan(values)
         self._spikes = find_spikes(values, intensity)
         sampling = damage.sampling or method.samplings[0]
-        self._is_point = damage.factor == 1 or sampling == "point"
+        self._is_point = max(self._factors) == 1 or sampling == "point"
         is_blurred = damage.psf is not None or not self._is_point
         self._is_exact = noise.scaled(strength).is_zero and not is_blurred
         self._units = choose_units(noise, intensity, strength, is_blurred)
@@ -52,6 +55,8 @@ class Plane:
             factor=damage.factor,
             sampling=sampling,
             neighbours=np.stack([self._prepare(n) for n in neighbours]) if neighbours else None,
+            spacing=spacing,
+            is_movie=is_movie and bool(neighbours),
         )
         if problem.task == "inpaint" and "inpaint" not in method.tasks:
             problem = replace(problem, known=None)  # stray NaNs keep their smooth first guess
@@ -61,17 +66,16 @@ class Plane:
 
     def finish(self, estimate: Estimate) -> Estimate:
         """A method's estimate in the image's own units and size."""
-        factor = self._damage.factor
-        _, rows, columns = self._values.shape
-        window = (..., slice(rows * factor), slice(columns * factor))
+        space = self._values.shape[1:]
+        window = (..., *map(slice, enlarged(space, self._factors)))
         image = self._units.from_working(estimate.image[window])
         self._put_back(image)
-        cut = with_maps(estimate, lambda a: a[window], lambda a: a[..., :rows, :columns])
+        cut = with_maps(estimate, lambda a: a[window], lambda a: a[..., *map(slice, space)])
         return replace(cut, image=image)
 
     def resume(self, finished: Estimate) -> Estimate:
         """The inverse of `finish`, for explaining a result."""
-        factor = self._damage.factor
+        factor = self._factors
         padded = with_maps(finished, lambda array: self._pad(array, factor), self._pad)
         image = self._units.result_to_working(finished.image.astype(np.float64))
         return replace(padded, image=self._pad(image, factor))
@@ -83,23 +87,26 @@ class Plane:
             values[where] -= excess
         return self._pad(fill_smoothly(self._units.to_working(values), ~np.isnan(values)))
 
-    def _pad(self, array: np.ndarray, factor: int = 1) -> np.ndarray:
-        below, right = (max(SMALLEST_SIDE * factor - size, 0) for size in array.shape[-2:])
+    def _pad(self, array: np.ndarray, factors: tuple[int, ...] = (1, 1)) -> np.ndarray:
+        least = enlarged((SMALLEST_SIDE, SMALLEST_SIDE), factors[-2:])
+        below, right = np.maximum(np.subtract(least, array.shape[-2:]), 0)
         if not below and not right:
             return array
         return pad_plane(array, ((0, below), (0, right)), self._damage.boundary)
 
     def _put_back(self, image: np.ndarray) -> None:
         """What needs no estimate: a constant, the hot pixels, and samples free of noise."""
-        factor = self._damage.factor
+        factors = self._factors
         lowest = np.fmin.reduce(self._values, axis=None)
         if lowest == np.fmax.reduce(self._values, axis=None):
             image[...] = lowest
-        (channel, row, column), excess = self._spikes
-        for down, across in np.ndindex((1, 1) if self._is_point else (factor, factor)):
-            image[channel, row * factor + down, column * factor + across] += excess
+        (channel, *places), excess = self._spikes
+        corners = np.array(places).T * factors
+        for within in np.ndindex((1,) * len(factors) if self._is_point else factors):
+            image[channel, *(corners + within).T] += excess
         if self._is_exact:
-            np.copyto(image[:, ::factor, ::factor], self._values, where=self._known)
+            samples = image[:, *(slice(None, None, factor) for factor in factors)]
+            np.copyto(samples, self._values, where=self._known)
 
 
 def _with_correlation(problem: Problem, correlation: float, method: Method) -> Problem:

@@ -19,6 +19,7 @@ from napari_patchwise._pipeline.tiles import (
     Tile,
     read_tile,
     restore_tile,
+    scales_of,
     tile_spans,
     without_pixels,
 )
@@ -28,7 +29,7 @@ _POLL_SECONDS = 0.2
 
 @dataclass(frozen=True, eq=False)
 class FinishedTile:
-    """`pixels` go to `where` in the result's (*stack, channels, rows, columns). They are None if
+    """`pixels` go to `where` in the result's (*stack, channels, *space). They are None if
     the tile was done before, from an input with the same `digest`."""
 
     number: int
@@ -80,10 +81,9 @@ def _work(
     digest = hashlib.sha256(planes.data)
     if missing is not None:
         digest.update(missing.data)
-    scales = [1] * (len(tile) - 2) + [job.damage.factor] * 2
     where = tuple(
         slice(span.wanted.start * scale, span.wanted.stop * scale)
-        for span, scale in zip(tile, scales, strict=True)
+        for span, scale in zip(tile, scales_of(job), strict=True)
     )
     pixels = None
     if digest.hexdigest() != done:

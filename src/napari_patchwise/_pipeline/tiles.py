@@ -1,8 +1,9 @@
-"""Parts of a plane, each restored with enough context to agree with the whole."""
+"""Parts of a plane or volume, each restored with enough context to agree with the whole."""
 
 import math
 from collections.abc import Generator
 from dataclasses import dataclass, replace
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -20,6 +21,14 @@ TILE_SIDE = 1024
 
 _HOLE_MARGIN = 64
 _WINDOW_MARGIN = 24  # a window must only look like the whole, and be quick
+
+MOST_VOXELS = 8_000_000
+"""That the tile of a volume works on at once, which keeps it well under 2 GB."""
+
+# In restored voxels. Margins cost far more in a volume, whose patches and windows are smaller too.
+_VOLUME_PERIOD = 12  # every stride divides it
+_VOLUME_MARGIN, _VOLUME_HOLE_MARGIN, _VOLUME_WINDOW_MARGIN = 12, 12, 4
+_MOST_BLUR_MARGIN = 24  # light from further off is taken as from outside the frame
 
 
 @dataclass(frozen=True)
@@ -43,28 +52,35 @@ class Span:
 
 
 Tile = tuple[Span, ...]
-"""A span for each axis of (*stack, channels, rows, columns)."""
+"""A span for each axis of (*stack, channels, *space)."""
 
 
 def tile_spans(job: Job) -> list[list[Span]]:
-    """For each axis of (*stack, channels, rows, columns), the spans that cover it."""
-    step = _step(job)
-    side = max(round(TILE_SIDE / job.damage.factor / step), 1) * step
-    # A hole on a tile's border is filled alike from both sides only if both see all of it.
-    margin = margin_of(job) + (_HOLE_MARGIN if task_of(job.damage) == "inpaint" else 0)
-    is_cut = max(job.layout.plane) > side
+    """For each axis of (*stack, channels, *space), the spans that cover it."""
+    layout, margins = job.layout, margins_of_tile(job)
+    if task_of(job.damage) == "inpaint":
+        # A hole on a tile's border is filled alike from both sides only if both see all of it.
+        more = _HOLE_MARGIN if layout.ndim == 2 else _VOLUME_HOLE_MARGIN
+        margins = tuple(margin + more for margin in margins)
+    sides = _plane_sides(job) if layout.ndim == 2 else _volume_sides(job, margins)
+    is_cut = bool(np.greater(layout.plane, sides).any())
     stack = [
         [_stack_span(job, axis, place) for place in range(size)]
-        for axis, size in enumerate(job.layout.stack)
+        for axis, size in enumerate(layout.stack)
     ]
-    plane = [
+    space = [
         [
-            _plane_span(job, range(start, min(start + side, size)), size, margin, is_cut)
+            _plane_span(job, range(start, min(start + side, size)), size, margin, step, is_cut)
             for start in range(0, size, side)
         ]
-        for size in job.layout.plane
+        for size, side, margin, step in zip(layout.plane, sides, margins, _steps(job), strict=True)
     ]
-    return [*stack, [_channel_span(job)], *plane]
+    return [*stack, [_channel_span(job)], *space]
+
+
+def scales_of(job: Job) -> tuple[int, ...]:
+    """How much larger the result is along each axis of a tile."""
+    return (1,) * (len(job.layout.stack) + 1) + job.factors
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,7 +96,9 @@ class Crop:
         layout = job.layout
         observed = layout.from_planes(np.asarray(planes))
         mask = None if missing is None else layout.from_planes(np.asarray(missing))
-        is_whole = tuple(span.context for span in tile[-2:]) == tuple(map(range, layout.plane))
+        is_whole = tuple(span.context for span in tile[-layout.ndim :]) == tuple(
+            map(range, layout.plane)
+        )
         boundary = job.damage.boundary if is_whole else boundary_of_crop(job.damage)
         damage = replace(job.damage, mask=mask, boundary=boundary)
         layout = replace(layout, shape=observed.shape)
@@ -88,12 +106,16 @@ class Crop:
 
     @property
     def index(self) -> Index:
-        return tuple(span.inside().start for span in self.tile[:-3])
+        return tuple(span.inside().start for span in self.tile[: len(self.job.layout.stack)])
 
     @property
-    def origin(self) -> tuple[int, int]:
+    def space(self) -> Tile:
+        return self.tile[-self.job.layout.ndim :]
+
+    @property
+    def origin(self) -> tuple[int, ...]:
         """Where the context starts in the whole input plane."""
-        return self.tile[-2].context.start, self.tile[-1].context.start
+        return tuple(span.context.start for span in self.space)
 
     def steps(self, intermediate: bool = False) -> Steps:
         """As `Job.plane_steps`, with estimates of the wanted pixels only."""
@@ -101,45 +123,45 @@ class Crop:
             yield self._trim(step) if isinstance(step, Estimate) else step
 
     def _trim(self, estimate: Estimate) -> Estimate:
-        large, small = (
-            (..., *(span.inside(factor) for span in self.tile[-2:]))
-            for factor in (self.job.damage.factor, 1)
-        )
+        large = (..., *map(Span.inside, self.space, self.job.factors))
+        small = (..., *map(Span.inside, self.space))
         trimmed = with_maps(estimate, lambda array: array[large], lambda array: array[small])
         return replace(trimmed, image=estimate.image[large])
 
 
-def crop_window(job: Job, index: Index, rows: slice, columns: slice) -> Crop:
-    """Load `rows` and `columns` of the input's plane `index`, with their context and no more."""
+def crop_window(job: Job, index: Index, *window: slice) -> Crop:
+    """Load a window of the input's plane `index`, with its context and no more."""
     layout = job.layout
-    window = [range(size)[part] for size, part in zip(layout.plane, (rows, columns), strict=True)]
-    if not all(window):
+    wanted = [range(size)[part] for size, part in zip(layout.plane, window, strict=True)]
+    if not all(wanted):
         raise ValueError("The window lies outside the image.")
     if job.intensity is None or job.findings is None:
         job = job.calibrated(job.calibrate(index))
-    is_cut, margin = tuple(map(len, window)) != layout.plane, margin_of(job, _WINDOW_MARGIN)
+    is_cut = tuple(map(len, wanted)) != layout.plane
+    if layout.ndim == 2:
+        margins, steps = margins_of_tile(job, _WINDOW_MARGIN), _steps(job)
+    else:
+        margins, steps = margins_of_tile(job, _VOLUME_WINDOW_MARGIN), (1, 1, 1)
+    along = zip(wanted, layout.plane, margins, steps, strict=True)
     tile = (
         *(_stack_span(job, axis, place) for axis, place in enumerate(index)),
         _channel_span(job),
-        _plane_span(job, window[0], layout.plane[0], margin, is_cut),
-        _plane_span(job, window[1], layout.plane[1], margin, is_cut),
+        *(_plane_span(job, *axis, is_cut) for axis in along),
     )
     return Crop.of(job, tile, *read_tile(job, tile))
 
 
 def restore_window(
-    job: Job, index: Index, rows: slice, columns: slice, intermediate: bool = True
+    job: Job, index: Index, *window: slice, intermediate: bool = True
 ) -> Generator[Update, None, None]:
     """As `Job.steps`, with results that cover the window alone and have no stack axes."""
-    crop, layout, fraction = crop_window(job, index, rows, columns), job.layout, 0.0
-    spatial = [axis for axis in range(len(layout.shape)) if axis != layout.channel_axis]
-    recipe = job.recipe
+    crop, fraction, recipe = crop_window(job, index, *window), 0.0, job.recipe
     for step in crop.steps(intermediate):
         if isinstance(step, Estimate):
-            image = layout.from_planes(step.image[(None,) * len(index)])
-            maps = diagnostics_of(step)
-            result = Restoration(image.squeeze(tuple(spatial[:-2])), crop.job.noise, recipe, **maps)
-            yield Update(fraction, result)
+            image = job.layout.frame(step.image.shape[1:]).from_planes(step.image)
+            yield Update(
+                fraction, Restoration(image, crop.job.noise, recipe, **diagnostics_of(step))
+            )
         else:
             fraction = step
             yield Update(fraction)
@@ -147,12 +169,14 @@ def restore_window(
 
 def read_tile(job: Job, tile: Tile) -> tuple[Any, Any]:
     """The pixels and the mask (or None) of the tile's context. Lazy ones stay lazy."""
-    leading = [slice(span.context.start, span.context.stop) for span in tile[:-2]]
-    down, across = map(Span.pieces, tile[-2:], job.layout.plane)
+    layout = job.layout
+    pieces = [*map(Span.pieces, tile, (*layout.stack, layout.channels, *layout.plane))]
 
-    def read(array: Any) -> Any:
-        parts = [[select(job.layout, array, (*leading, r, c)) for c in across] for r in down]
-        return parts[0][0] if len(down) == len(across) == 1 else np.block(parts)
+    def read(array: Any, where: tuple[slice, ...] = ()) -> Any:
+        if len(where) == len(tile):
+            return select(layout, array, where)
+        parts = [read(array, (*where, piece)) for piece in pieces[len(where)]]
+        return parts[0] if len(parts) == 1 else np.concatenate(parts, len(where))
 
     return read(job.observed), None if job.damage.mask is None else read(job.damage.mask)
 
@@ -178,21 +202,70 @@ def restore_tile(
     return np.ascontiguousarray(image[(None,) * len(job.layout.stack)])
 
 
-def _step(job: Job) -> int:
+def margins_of_tile(job: Job, most: float = math.inf) -> tuple[int, ...]:
+    """In input pixels, along each spatial axis. `most` bounds the method's own margin.
+
+    Undoing a blur reaches about twice as far as the blur does.
+    """
+    psf, ndim = job.damage.psf, job.layout.ndim
+    if ndim == 2:
+        margin, reaches = job.method.margin, [0 if psf is None else max(psf.shape)] * ndim
+    else:
+        margin = _VOLUME_MARGIN
+        widest = _MOST_BLUR_MARGIN * min(most / margin, 1)
+        reaches = [0] * ndim if psf is None else [min(side // 2, widest) for side in psf.shape]
+    return tuple(
+        math.ceil((min(margin, most) + reach) / factor)
+        for reach, factor in zip(reaches, job.factors, strict=True)
+    )
+
+
+def margin_of(job: Job) -> int:
+    return max(margins_of_tile(job))
+
+
+def _steps(job: Job) -> tuple[int, ...]:
     """The spacing, in input pixels, of the places where the method's grid starts afresh."""
-    return math.lcm(job.method.period, job.damage.factor) // job.damage.factor
+    period = job.method.period if job.layout.ndim == 2 else _VOLUME_PERIOD
+    return tuple(math.lcm(period, factor) // factor for factor in job.factors)
 
 
-def margin_of(job: Job, most: float = math.inf) -> int:
-    """In input pixels. Undoing a blur reaches about twice as far as the blur does."""
-    reach = 0 if job.damage.psf is None else max(job.damage.psf.shape)
-    return math.ceil((min(job.method.margin, most) + reach) / job.damage.factor)
+def _plane_sides(job: Job) -> list[int]:
+    along = zip(job.factors, _steps(job), strict=True)
+    return [max(round(TILE_SIDE / factor / step), 1) * step for factor, step in along]
+
+
+def _volume_sides(job: Job, margins: tuple[int, ...]) -> list[int]:
+    """The sides that waste least on margins, of those that keep within `MOST_VOXELS`."""
+    choices = []  # for each axis: (side, the longest context, all contexts together)
+    for size, margin, step in zip(job.layout.plane, margins, _steps(job), strict=True):
+        margin = math.ceil(margin / step) * step
+        counts = {math.ceil(size / side) for side in range(step, TILE_SIDE, step)}
+        sides = {math.ceil(size / count / step) * step for count in counts}
+        cuts = {side: (size - 1) // side for side in _thinned(sorted(sides, reverse=True))}
+        choices.append(
+            [
+                (side, min(side + min(count, 2) * margin, size), size + 2 * count * margin)
+                for side, count in cuts.items()
+            ]
+        )
+
+    def cost(choice: tuple[tuple[int, int, int], ...]) -> tuple[int, float]:
+        _, contexts, totals = zip(*choice, strict=True)
+        held = job.values_held(contexts)
+        return max(held, MOST_VOXELS), held * math.prod(totals) / math.prod(contexts)
+
+    return [side for side, *_ in min(product(*choices), key=cost)]
+
+
+def _thinned(sides: list[int]) -> list[int]:
+    """About twenty of them, with the first and the last."""
+    return [*sides[: -1 : max(len(sides) // 20, 1)], sides[-1]]
 
 
 def _stack_span(job: Job, axis: int, place: int) -> Span:
-    stack = job.layout.stack
-    reach = getattr(job.settings, "neighbours", 0) if axis == len(stack) - 1 else 0
-    context = range(max(place - reach, 0), min(place + reach + 1, stack[axis]))
+    reach = job.reach if axis == job.layout.sequence else 0
+    context = range(max(place - reach, 0), min(place + reach + 1, job.layout.stack[axis]))
     return Span(range(place, place + 1), context)
 
 
@@ -201,8 +274,7 @@ def _channel_span(job: Job) -> Span:
     return Span(channels, channels)
 
 
-def _plane_span(job: Job, wanted: range, size: int, margin: int, is_cut: bool) -> Span:
-    step = _step(job)
+def _plane_span(job: Job, wanted: range, size: int, margin: int, step: int, is_cut: bool) -> Span:
     start = (wanted.start - margin) // step * step
     stop = math.ceil((wanted.stop + margin) / step) * step
     wraps = is_cut and job.damage.boundary == "periodic" and job.damage.psf is not None

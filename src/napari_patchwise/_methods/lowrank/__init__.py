@@ -14,6 +14,7 @@ from napari_patchwise._methods.lowrank.denoising import denoise
 from napari_patchwise._methods.lowrank.holes import PERIOD, fill_holes
 from napari_patchwise._methods.lowrank.inverse import invert
 from napari_patchwise._methods.lowrank.plans import QUALITIES, denoising_passes, schedule_for
+from napari_patchwise._methods.lowrank.voxels import shaped
 from napari_patchwise._methods.settings import Settings, setting
 from napari_patchwise._model.degradation import TASKS
 
@@ -65,14 +66,15 @@ def _is_mostly_denoising(problem: Problem) -> bool:
 
 
 def explain(
-    problem: Problem, settings: LowrankSettings, estimate: Estimate, row: int, column: int
+    problem: Problem, settings: LowrankSettings, estimate: Estimate, *pixel: int
 ) -> GroupExplanation:
     if problem.task == "denoise" or (problem.sigma and _is_mostly_denoising(problem)):
         search, level = denoising_passes(problem, settings.quality)[1].search, problem.sigma
     else:
         schedule = schedule_for(problem, settings.quality)
-        search, level = schedule.searches[0], schedule.levels(problem.sigma)[-1]
-    return explain_group(enlarge(problem), estimate.image, search, level**2, row, column)
+        search = shaped(schedule.searches[0], problem, problem.shape)
+        level = schedule.levels(problem.sigma)[-1]
+    return explain_group(enlarge(problem), estimate.image, search, level**2, *pixel)
 
 
 LOWRANK = Method(
@@ -86,4 +88,5 @@ LOWRANK = Method(
     margin=48,
     period=PERIOD,
     whitens=True,
+    volumes=True,
 )

@@ -1,10 +1,11 @@
 """Denoising: a few passes, each matching on the last one's result."""
 
 from napari_patchwise._methods.contract import Estimate, Problem, Steps, part
+from napari_patchwise._methods.lowrank.movies import companions, with_flashes
 from napari_patchwise._methods.lowrank.passes import between, filter_pass
 from napari_patchwise._methods.lowrank.plans import denoising_passes
 from napari_patchwise._patches.groups import find_groups
-from napari_patchwise._patches.matching import as_sheet, in_grey
+from napari_patchwise._patches.matching import as_sheet, first_frame, in_grey
 
 # Real noise follows its model only roughly, and whitening would magnify what strays from it.
 _EXTRA_WHITE = 0.2
@@ -13,7 +14,9 @@ _EXTRA_VARIANCE = 0.2
 
 
 def denoise(problem: Problem, quality: str) -> Steps:
-    others = () if problem.neighbours is None else problem.neighbours
+    others = [] if problem.neighbours is None else list(problem.neighbours)
+    if problem.is_movie:
+        others = companions(problem)
     noisy = estimate = as_sheet(problem.observed, *others)
     passes = denoising_passes(problem, quality)
     variance, correlation = problem.sigma**2, problem.correlation
@@ -34,4 +37,7 @@ def denoise(problem: Problem, quality: str) -> Steps:
         )
         filtered, kept = yield from part(filtering, 2 * number + 1, parts)
         estimate = filtered if this.share == 1 else between(estimate, filtered, this.share)
-        yield Estimate(estimate[:, 0], atoms_in_use=kept)
+        image = first_frame(estimate, problem.shape)
+        if problem.is_movie and this is passes[-1]:
+            image = with_flashes(image, problem.observed, others, problem.sigma)
+        yield Estimate(image, atoms_in_use=kept)

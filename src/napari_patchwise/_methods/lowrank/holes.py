@@ -16,6 +16,7 @@ from napari_patchwise._model.operators import Subsample
 PERIOD = 60
 """Every stride divides it, so a box that starts at a multiple has the whole image's grid."""
 
+_VOLUME_CELL = 24  # the same for a volume, whose strides are shorter
 _WIDE = 9  # the side of a square that fits in a wide hole
 _ANCHOR, _DEEP = 0.4, 6
 
@@ -49,34 +50,34 @@ def _start(problem: Problem, schedule: Schedule) -> Generator[float, None, Annea
     wide = ndimage.maximum_filter(ndimage.minimum_filter(~problem.known.any(axis=0), _WIDE), _WIDE)
     if not wide.any():
         return Annealing(problem, schedule)
-    if min(problem.shape[1:]) >= 2 * SMALLEST_SIDE:
-        halve = Subsample(2, "area").forward
+    if min(problem.shape[-2:]) >= 2 * SMALLEST_SIDE:
+        factors = tuple(2 if size > _WIDE else 1 for size in problem.shape[1:])
+        halve = Subsample(factors, "area").forward
         half = replace(problem, observed=halve(problem.observed), known=halve(problem.known) >= 0.5)
         annealing = yield from part(_start(half, schedule), 0, 3)
         for number in range(schedule.rounds):
             work = part(annealing.advance(number), number, schedule.rounds)
             done = yield from part(work, 1, 3, 2)
-        guess = enlarge(replace(half, observed=done.image, factor=2, sampling="area"))
-        guess = np.pad(guess, [(0, 0), *((0, size % 2) for size in problem.shape[1:])], "edge")
+        guess = enlarge(replace(half, observed=done.image, factor=factors, sampling="area"))
+        guess = np.pad(
+            guess, [(0, lack) for lack in np.subtract(problem.shape, guess.shape)], "edge"
+        )
         guess += fill_smoothly(problem.observed - guess, problem.known)  # hides the seam
         problem = replace(problem, observed=guess)
     depth = ndimage.distance_transform_edt(wide)
     return Annealing(problem, schedule, (_ANCHOR * np.minimum(depth / _DEEP, 1)).astype(np.float32))
 
 
-def _boxes_around(missing: np.ndarray) -> list[tuple[slice, slice]]:
+def _boxes_around(missing: np.ndarray) -> list[tuple[slice, ...]]:
     """Boxes that do not overlap, each with a cell of context around its holes."""
-    cells = missing
+    cells, side = missing, PERIOD if missing.ndim == 2 else _VOLUME_CELL
     for axis, size in enumerate(missing.shape):
-        cells = np.logical_or.reduceat(cells, np.arange(0, size, PERIOD), axis)
-    covered = ndimage.binary_dilation(cells, np.ones((3, 3), bool))
+        cells = np.logical_or.reduceat(cells, np.arange(0, size, side), axis)
+    covered = ndimage.binary_dilation(cells, np.ones((3,) * cells.ndim, bool))
     while True:
         boxes = ndimage.find_objects(ndimage.label(covered)[0])
         if all(covered[box].all() for box in boxes):
             break
         for box in boxes:
             covered[box] = True
-    return [
-        (slice(down.start * PERIOD, down.stop * PERIOD), slice(on.start * PERIOD, on.stop * PERIOD))
-        for down, on in boxes
-    ]
+    return [tuple(slice(span.start * side, span.stop * side) for span in box) for box in boxes]

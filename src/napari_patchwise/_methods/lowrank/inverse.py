@@ -11,6 +11,7 @@ from napari_patchwise._methods.contract import Estimate, Problem, Steps, finish,
 from napari_patchwise._methods.data_step import DataStep
 from napari_patchwise._methods.lowrank.passes import filter_pass
 from napari_patchwise._methods.lowrank.plans import Schedule
+from napari_patchwise._methods.lowrank.voxels import shaped
 from napari_patchwise._patches.groups import Groups, find_groups
 from napari_patchwise._patches.matching import as_sheet, first_frame, in_grey
 
@@ -52,7 +53,7 @@ class Annealing:
             pilot, threshold = as_sheet(self._scene), schedule.wiener * variance
         else:
             turn = number // 2 if schedule.wiener else number
-            search = schedule.searches[turn % len(schedule.searches)]
+            search = shaped(schedule.searches[turn % len(schedule.searches)], problem, solved.shape)
             matching = find_groups(in_grey(sheet), search, self._wanted, phase=2 * number)
             self._groups = yield from part(matching, 1, 3)
             # Noise alone gives larger eigenvalues to a group that has few patches for its pixels.

@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from napari_patchwise._methods.contract import Problem
+from napari_patchwise._methods.lowrank.voxels import cubes, shaped
 from napari_patchwise._patches.groups import Search
 
 QUALITIES = ("fast", "balanced", "best")
@@ -101,11 +102,43 @@ _COLOUR_STACK = (
     Pass(Search(4, 48, 4, 32), 0.94, 2, feedback=0.14),
     Pass(Search(10, 48, 6, 16), 1.9, 0, share=0.9),
 )
+_GREY_MOVIE = (
+    Pass(Search(8, 32, 3, 16), 5.0, 4),
+    Pass(Search(7, 48, 3, 32), 0.9, 2, feedback=0.14),
+    Pass(Search(12, 48, 5, 16), 1.9, 0),
+    Pass(Search(16, 48, 4, 16), 1.5, 0),
+)
+_COLOUR_MOVIE = tuple(replace(one, search=replace(one.search, stride=3)) for one in _COLOUR_STACK)
+
+_VOLUME_PASSES = {
+    "fast": (
+        Pass(cubes(4, 32, 4), 4.3, 4),
+        Pass(cubes(4, 32, 4), 0.85, 3, feedback=0.14),
+    ),
+    "balanced": (
+        Pass(cubes(4, 32, 3), 4.3, 4),
+        Pass(cubes(4, 64, 4), 0.65, 3, feedback=0.14),
+        Pass(cubes(6, 48, 4), 1.3, 0, share=0.8),
+    ),
+    "best": (
+        Pass(cubes(4, 32, 2), 4.3, 4),
+        Pass(cubes(4, 64, 3), 0.65, 3, feedback=0.14),
+        Pass(cubes(6, 48, 3), 1.3, 0, share=0.8),
+    ),
+}
 
 
 def denoising_passes(problem: Problem, quality: str) -> tuple[Pass, ...]:
+    if len(problem.factors) == 3:
+        return tuple(
+            replace(one, search=shaped(one.search, problem, problem.shape))
+            for one in _VOLUME_PASSES[quality]
+        )
     if problem.neighbours is not None:
-        passes = _GREY_STACK if len(problem.observed) == 1 else _COLOUR_STACK
+        is_grey = len(problem.observed) == 1
+        passes: tuple[Pass, ...] = _GREY_STACK if is_grey else _COLOUR_STACK
+        if problem.is_movie and quality != "fast":
+            passes = _GREY_MOVIE if is_grey else _COLOUR_MOVIE
         if quality == "best":
             return tuple(replace(one, search=replace(one.search, stride=2)) for one in passes)
         return passes[: 2 if quality == "fast" else None]
@@ -190,4 +223,7 @@ def schedule_for(problem: Problem, quality: str) -> Schedule:
         kind = "deblur photons"
     elif kind == "inpaint" and len(problem.observed) > 1:
         kind = "inpaint colour"
-    return replace(_SCHEDULES[kind], rounds=round(_SCHEDULES[kind].rounds * _ROUNDS[quality]))
+    schedule = _SCHEDULES[kind]
+    if len(problem.factors) == 3:
+        schedule = replace(schedule, searches=(cubes(4, 32, 4),))
+    return replace(schedule, rounds=round(schedule.rounds * _ROUNDS[quality]))
