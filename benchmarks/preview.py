@@ -37,7 +37,6 @@ class Bench:
         self.timer = QTimer()
         self.timer.timeout.connect(lambda: self.ticks.append(time.perf_counter()))
         self.timer.start(5)
-        self.panel.preview.tick.value = True
 
     def wait(self, condition):
         loop = QEventLoop()
@@ -45,7 +44,11 @@ class Bench:
             QTimer.singleShot(10, loop.quit)
             loop.exec()
 
+    def longest_stall(self):
+        return np.diff(self.ticks).max()
+
     def choose(self, method, task):
+        self.panel.preview.tick.value = True
         self.panel.damage.fill(DAMAGES[task])
         self.panel.use(method, {"strength": 1})
         self.wait(lambda: self.panel.preview.settled)
@@ -56,7 +59,7 @@ class Bench:
         self.ticks, self.frames = [start], []
         self.panel.settings.fields["strength"].number = strength
         self.wait(lambda: self.panel.preview.settled)
-        return self.frames[0] - start, self.frames[-1] - start, np.diff(self.ticks).max()
+        return self.frames[0] - start, self.frames[-1] - start, self.longest_stall()
 
 
 def megabytes():

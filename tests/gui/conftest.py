@@ -1,13 +1,21 @@
 """`viewer` is a real window. `model` needs no OpenGL, and is much quicker."""
 
 import os
+from types import SimpleNamespace
 
 import pytest
 from napari.components import ViewerModel
 from qtpy.QtCore import QThreadPool
 from qtpy.QtWidgets import QApplication
 
+from napari_patchwise._gui.panels import base
 from tests.gui.user import User
+
+
+@pytest.fixture(autouse=True)
+def no_warm_up(monkeypatch):
+    """It would compile what the tests are compiling anyway."""
+    monkeypatch.setattr(base, "warm_up", lambda: SimpleNamespace(note="", is_over=True))
 
 
 @pytest.fixture

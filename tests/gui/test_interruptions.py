@@ -10,6 +10,7 @@ from pathlib import Path
 
 import pytest
 
+from napari_patchwise._gui.work import running
 from napari_patchwise._methods.contract import Estimate
 from napari_patchwise._methods.registry import METHODS
 from tests.gui.user import names
@@ -39,6 +40,7 @@ def test_endless_work_stops(user, model, panel, monkeypatch, how):
             stopped.set()
 
     make_default(monkeypatch, endless)
+    monkeypatch.setattr(running, "_SECONDS_TO_A_DRAFT", 0)
     user.click(panel.run_button)
     user.until(lambda: "x (restoring)" in names(model))
     assert panel.progress.value == panel.progress.max / 4 and not panel.run_button.enabled

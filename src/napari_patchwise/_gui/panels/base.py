@@ -16,6 +16,7 @@ from napari_patchwise._gui.forms.guard import is_flip_key
 from napari_patchwise._gui.forms.rows import Form, Message, button, column, row
 from napari_patchwise._gui.layers.canvas import guard_removals
 from napari_patchwise._gui.panels.tabs import join_tabs
+from napari_patchwise._gui.work.warm_up import warm_up
 from napari_patchwise._gui.work.worker import Work, Worker, message_of
 from napari_patchwise._patches.compiling import NOTICE, is_compiling
 
@@ -77,12 +78,12 @@ class Panel(Form):
         self.actions = row()
         self.progress = ProgressBar(max=_PROGRESS_STEPS)
         self.cancel_button = button("Cancel", "Stop the work under way.", self.cancel)
-        self.status, self.warning, self._compiling = Message(), Message(), Message()
+        self.status, self.warning, self.compiling = Message(), Message(), Message()
         self._page = column(self.body)
         self._page.native.layout().addStretch()
         self.scroller = _Scroller(self._page)
         self._activity = row(self.progress, self.cancel_button, visible=False)
-        self.extend([self.actions, self._activity, self._compiling, self.status, self.warning])
+        self.extend([self.actions, self._activity, self.compiling, self.status, self.warning])
         self.native.layout().insertWidget(0, self.scroller, 1)
         self.margins = (6, 4, 6, 6)
 
@@ -91,6 +92,8 @@ class Panel(Form):
         self.worker.ended.connect(self._on_ended)
         self._compile_watch = QTimer(self.native)
         self._compile_watch.timeout.connect(self._show_compiling)
+        self._warm_up = warm_up()
+        self._watch_compiling()
         self._workers: list[Worker] = []
         self.adopt(self.worker)
         self.viewer.layers.events.removed.connect(self._on_layer_removed)
@@ -191,11 +194,12 @@ class Panel(Form):
 
     def _show_compiling(self) -> None:
         """The notice stays until the work ends, since kernels compile one after another."""
-        if not any(worker.busy for worker in self._workers):
+        is_working = any(worker.busy for worker in self._workers) or not self._warm_up.is_over
+        if not is_working:
             self._compile_watch.stop()
-            self._compiling.say("")
-        elif is_compiling():
-            self._compiling.say(NOTICE)
+        waits = is_working and (is_compiling() or self.compiling.text == NOTICE)
+        if (text := self._warm_up.note or (NOTICE if waits else "")) != self.compiling.text:
+            self.compiling.say(text)
 
     def _on_layer_removed(self, event: Any) -> None:
         if event.value in self._needs:

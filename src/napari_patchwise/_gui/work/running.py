@@ -26,7 +26,7 @@ from napari_patchwise._model.restoration import Restoration
 from napari_patchwise._pipeline.job import Job, Update
 from napari_patchwise._pipeline.tiles import restore_window
 
-_SECONDS_BETWEEN_DRAFTS = 0.1
+_SECONDS_TO_A_DRAFT = 1.0  # drawing one delays the result, so a quick run gets none
 _LARGEST_LAZY_PLANE, _LARGEST_LAZY_RESULT = 4096**2, 2**28  # values
 
 
@@ -82,17 +82,17 @@ def run(
         return
 
     history: list[Restoration] = []
-    drafted = 0.0
+    drafted, is_new = time.perf_counter(), False
     for update in updates:
         yield float(update.fraction)
-        if update.result is None:
-            continue
-        if not keeping.iterations or (history and _is_repeat(history[-1], update.result)):
-            history = history[:-1]
-        history.append(update.result)
-        if time.perf_counter() - drafted > _SECONDS_BETWEEN_DRAFTS:
-            drafted = time.perf_counter()
-            yield Draft(job, origin, update.result.image)
+        if update.result is not None:
+            if not keeping.iterations or (history and _is_repeat(history[-1], update.result)):
+                history = history[:-1]
+            history.append(update.result)
+            is_new = True
+        if is_new and update.fraction < 1 and time.perf_counter() - drafted > _SECONDS_TO_A_DRAFT:
+            drafted, is_new = time.perf_counter(), False
+            yield Draft(job, origin, history[-1].image)
 
     result = history[-1]
     report = f"Done in {time.perf_counter() - started:.1f} s."
