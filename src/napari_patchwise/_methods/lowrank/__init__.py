@@ -10,6 +10,7 @@ from napari_patchwise._methods.contract import Estimate, Method, Problem, Steps,
 from napari_patchwise._methods.data_step import enlarge
 from napari_patchwise._methods.explanations import GroupExplanation
 from napari_patchwise._methods.group_view import explain_group
+from napari_patchwise._methods.lowrank import quick
 from napari_patchwise._methods.lowrank.denoising import denoise
 from napari_patchwise._methods.lowrank.holes import PERIOD, fill_holes
 from napari_patchwise._methods.lowrank.inverse import invert
@@ -70,6 +71,8 @@ def explain(
 ) -> GroupExplanation:
     if problem.task == "denoise" or (problem.sigma and _is_mostly_denoising(problem)):
         search, level = denoising_passes(problem, settings.quality)[1].search, problem.sigma
+        if quick.suits(problem, settings.quality):
+            search = quick.SEARCH
     else:
         schedule = schedule_for(problem, settings.quality)
         search = shaped(schedule.searches[0], problem, problem.shape)

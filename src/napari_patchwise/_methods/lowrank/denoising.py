@@ -1,6 +1,7 @@
 """Denoising: a few passes, each matching on the last one's result."""
 
 from napari_patchwise._methods.contract import Estimate, Problem, Steps, part
+from napari_patchwise._methods.lowrank import quick
 from napari_patchwise._methods.lowrank.movies import companions, with_flashes
 from napari_patchwise._methods.lowrank.passes import between, filter_pass
 from napari_patchwise._methods.lowrank.plans import denoising_passes
@@ -14,6 +15,9 @@ _EXTRA_VARIANCE = 0.2
 
 
 def denoise(problem: Problem, quality: str) -> Steps:
+    if quick.suits(problem, quality):
+        yield from quick.denoise_quickly(problem)
+        return
     others = [] if problem.neighbours is None else list(problem.neighbours)
     if problem.is_movie:
         others = companions(problem)
