@@ -1,5 +1,6 @@
 """`viewer` is a real window. `model` needs no OpenGL, and is much quicker."""
 
+import gc
 import os
 from types import SimpleNamespace
 
@@ -10,6 +11,14 @@ from qtpy.QtWidgets import QApplication
 
 from napari_patchwise._gui.panels import base
 from tests.gui.user import User
+
+
+@pytest.fixture(autouse=True)
+def quick_collections():
+    """Napari collects garbage whenever a layer goes. That need not sift all that is imported."""
+    gc.freeze()
+    yield
+    gc.collect()
 
 
 @pytest.fixture(autouse=True)
@@ -46,7 +55,7 @@ def viewer(display, qtbot):
     import napari
 
     viewer = napari.Viewer()
-    viewer.window.resize(1366, 768)
+    viewer.window.resize(900, 500)  # OpenGL may be drawn in software
     with qtbot.waitExposed(viewer.window._qt_window):
         pass
     yield viewer

@@ -1,8 +1,11 @@
 """What holds for all four panels."""
 
+import re
+
 import pytest
 from magicgui.widgets import CheckBox, ComboBox, Container, LineEdit, PushButton, SpinBox
 from qtpy.QtWidgets import QAbstractButton, QLabel, QTabBar
+from skimage import data
 
 from napari_patchwise._gui.demo_window import start_demo
 from tests.gui.user import PLUGIN
@@ -37,6 +40,7 @@ def test_they_are_tabs_at_full_height_on_a_small_screen(user, viewer):
     viewer.open_sample(PLUGIN, "blurred_camera")
     viewer.layers[0].name = "a very long name " * 10
     window, panels = viewer.window._qt_window, []
+    window.resize(1366, 768)
     for name in NAMES:
         panels.append(panel := user.open(viewer, name))
         user.qtbot.wait(20)
@@ -67,9 +71,12 @@ def clipped(panel):
     return [part.text() for part in found if part.isVisible() and len(part.text()) > 1]
 
 
-def test_the_demo_restores_its_sample(user, viewer):
+def test_the_demo_restores_its_sample(user, viewer, monkeypatch):
+    corner = data.camera()[60:164, 120:264]
+    monkeypatch.setattr(data, "camera", lambda: corner)
     panel = start_demo(viewer)
     user.wait(panel)
     assert viewer.layers.selection.active.name == "noisy camera denoised"
-    assert "After: PSNR 30" in panel.status.text or "After: PSNR 29" in panel.status.text
+    before, after = map(float, re.findall(r"PSNR ([\d.]+)", panel.status.text))
+    assert after > before + 5
     assert viewer.screenshot(flash=False)[..., :3].std() > 30

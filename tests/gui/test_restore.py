@@ -3,6 +3,7 @@ import numpy as np
 import pytest
 
 import napari_patchwise as pw
+from napari_patchwise._files.reading import read_image
 from napari_patchwise._gui.layers.memory import restored
 from tests.cases import damaged
 from tests.gui.user import PLUGIN, names
@@ -151,16 +152,20 @@ def test_one_slice_or_all(user, model):
     assert model.dims.point[:2] == (1, 5)
 
 
-def test_a_multiscale_layer_is_restored_at_full_resolution_into_zarr(user, model, tmp_path):
-    levels = [da.from_array(NOISY, 32), da.from_array(NOISY[::2, ::2], 32)]
-    model.add_image(levels, name="x", multiscale=True)
+def test_a_multiscale_layer_goes_into_zarr_at_full_resolution_and_scale(user, model, tmp_path):
+    levels = [da.from_array(NOISY[None], 32), da.from_array(NOISY[None, ::2, ::2], 32)]
+    place = {"scale": (5, 0.2, 0.3), "units": ("s", "um", "um")}
+    model.add_image(levels, name="x", multiscale=True, **place)
     panel = user.open(model, "Restore")
     user.unfold(panel.advanced)
     user.click(panel.output.to_zarr)
-    user.type(panel.output.zarr_folder.line_edit, tmp_path)
+    user.type(panel.output.zarr_folder.line_edit, tmp_path / "new")
     user.press(panel, panel.run_button)
-    assert [path.name for path in tmp_path.iterdir()] == ["x restored 1.zarr"]
-    assert psnr(grey(), model.layers["x denoised"].data) > psnr(grey(), NOISY) + 3
+    [store] = (tmp_path / "new").iterdir()
+    assert store.name == "x restored 1.zarr"
+    assert psnr(grey(), model.layers["x denoised"].data[0]) > psnr(grey(), NOISY) + 3
+    axes = [(axis.name, axis.spacing, axis.unit) for axis in read_image(store).axes]
+    assert axes == [("T", 5, "second"), ("Y", 0.2, "micrometer"), ("X", 0.3, "micrometer")]
 
 
 def test_a_sample_fills_in_its_damage(user, model):

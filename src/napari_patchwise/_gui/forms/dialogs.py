@@ -5,11 +5,21 @@ from pathlib import Path
 from magicgui.widgets import Widget
 from qtpy.QtWidgets import QFileDialog
 
+from napari_patchwise._model.storage import check_free
 
-def ask_where_to_save(parent: Widget, title: str, suggestion: str) -> Path | None:
-    pattern = f"*{Path(suggestion).suffix}"
-    name, _ = QFileDialog.getSaveFileName(parent.native, title, suggestion, pattern)
-    return Path(name) if name else None
+
+def ask_where_to_save(
+    parent: Widget, title: str, suggestion: str, patterns: str = ""
+) -> Path | None:
+    """A name typed with no ending gets that of the `suggestion`."""
+    suffix = Path(suggestion).suffix
+    name, _ = QFileDialog.getSaveFileName(
+        parent.native, title, suggestion, patterns or f"*{suffix}"
+    )
+    if not name or Path(name).suffix:
+        return Path(name) if name else None
+    check_free(path := Path(name + suffix), overwrite=False)  # the dialog asked about another name
+    return path
 
 
 def ask_what_to_open(parent: Widget, title: str, patterns: str) -> Path | None:

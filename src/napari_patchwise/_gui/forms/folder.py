@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Generator
 from pathlib import Path
+from typing import Any
 
 from magicgui.widgets import CheckBox
 
@@ -37,7 +38,8 @@ class FolderForm(Form):
             if not inputs.is_dir():
                 raise ValueError(f"{inputs} is not a folder.")
             options, self.outcomes = Options(self.overwrite.value, self.as_float.value), []
-            self._panel.start(_batch(self._ask(), inputs, output, options), self._show)
+            work = _batch(self._ask(), inputs, output, options, self._panel.inputs())
+            self._panel.start(work, self._show)
 
     def _show(self, outcome: Outcome) -> None:
         self.outcomes.append(outcome)
@@ -53,7 +55,7 @@ class FolderForm(Form):
 
 
 def _batch(
-    make: WorkMaker, inputs: Path, output: Path, options: Options
+    make: WorkMaker, inputs: Path, output: Path, options: Options, also_read: list[Any]
 ) -> Generator[float | Outcome, None, None]:
     pairs = pair_files([inputs], output, None, options.as_float)
-    yield from run_batch(pairs, make(options), options.overwrite)
+    yield from run_batch(pairs, make(options), options.overwrite, also_read)

@@ -25,6 +25,9 @@ class OutputForm(Form):
             text="Add the atoms in use",
             tooltip="A map of how much structure the method found at each pixel, as a layer.",
         )
+        self.as_float = CheckBox(
+            text="Save as floats", tooltip="Save result keeps every digit, not the source's type."
+        )
         self.to_zarr = CheckBox(
             text="Always write to OME-Zarr",
             tooltip="A result too large for memory goes there anyway. It then has no maps.",
@@ -37,6 +40,7 @@ class OutputForm(Form):
                 self.atoms_in_use,
                 self.keep_earlier,
                 self.keep_iterations,
+                self.as_float,
                 self.to_zarr,
                 Form([self.zarr_folder]),
             ]

@@ -22,6 +22,7 @@ class RecipeForm(Form):
     ) -> None:
         super().__init__(labels=False)
         self._panel, self._ask, self._fill = panel, ask, fill
+        self.loaded: Path | None = None
         self.save_button = button(
             "Save", "Save the method, settings, damage and noise.", partial(self._then, self._save)
         )
@@ -45,6 +46,7 @@ class RecipeForm(Form):
         self, request: Request, recipe: Recipe, title: str = "Save the recipe"
     ) -> Path | None:
         if path := ask_where_to_save(self, title, "recipe.json"):
+            self._panel.check_output(path)
             recipe.save(path)
             self._panel.status.say(f"Saved {path}.")
         return path
@@ -75,6 +77,7 @@ class RecipeForm(Form):
 
     def _show_loaded(self, path: Path, recipe: Recipe) -> None:
         self._fill(recipe)
+        self.loaded = path
         lacking = " Its mask was too large to save: choose it again." if recipe.needs_mask else ""
         self._panel.status.say(f"Loaded {path.name}.{lacking}")
 

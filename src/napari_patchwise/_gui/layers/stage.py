@@ -69,9 +69,9 @@ class Stage:
         """Bring a restoration of `source` into sight, unless a later turn is already there."""
         layers = self._viewer.layers
         self._turns[layer] = turn
-        later = [other for other in layers if other.visible and self._turns.get(other, 0) > turn]
+        later = [other for other in layers if other.visible and self.turn_of(other) > turn]
         for other in layers:
-            is_earlier = self._turns.get(other, 0) < turn
+            is_earlier = self.turn_of(other) < turn
             if is_trial(other) and is_earlier and other.visible and not is_renamed(other):
                 other.visible = False
         is_wanted = not (later and is_trial(layer))
@@ -99,8 +99,9 @@ class Stage:
             for other in list(layers)[layers.index(layer) + 1 :]
         )
 
-    def is_eclipsed(self, layer: Layer) -> bool:
-        return layer in self._eclipsed
+    def turn_of(self, layer: Layer) -> int:
+        """The layers of one run share it."""
+        return self._turns.get(layer, 0)
 
     def settle(self) -> None:
         """Hide what is replaced, and show again what no longer is."""

@@ -3,6 +3,7 @@
 import weakref
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from pathlib import Path
 from typing import Any, ClassVar, Self
 
 from magicgui.widgets import ProgressBar
@@ -12,9 +13,11 @@ from psygnal import SignalInstance
 from qtpy.QtCore import QSize, Qt, QTimer
 from qtpy.QtWidgets import QFrame, QScrollArea
 
+from napari_patchwise._files.gate import Gate
 from napari_patchwise._gui.forms.guard import is_flip_key
 from napari_patchwise._gui.forms.rows import Form, Message, button, column, row
 from napari_patchwise._gui.layers.canvas import guard_removals
+from napari_patchwise._gui.layers.describing import inputs_of
 from napari_patchwise._gui.panels.tabs import join_tabs
 from napari_patchwise._gui.work.warm_up import warm_up
 from napari_patchwise._gui.work.worker import Work, Worker, message_of
@@ -136,6 +139,14 @@ class Panel(Form):
         self._activity.visible = True
         self.worker.start(work, show)
         self.refresh()
+
+    def inputs(self) -> list[Any]:
+        """The files and arrays that no output may replace."""
+        return inputs_of(self.viewer)
+
+    def check_output(self, path: Path) -> None:
+        """Raises ValueError or OSError unless a file that the user has confirmed may be written."""
+        Gate(inputs_of(self.viewer), overwrite=True).check(path)
 
     def clear_messages(self) -> None:
         self.status.say("")

@@ -205,6 +205,7 @@ class ComparePanel(Panel):
     def _save(self) -> None:
         with self.reporting():
             if path := ask_where_to_save(self, "Save the table", "comparison.csv"):
+                self.check_output(path)
                 save_csv(self.table.trials, path)
                 self.status.say(f"Saved {path}.")
 

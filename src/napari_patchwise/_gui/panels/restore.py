@@ -14,6 +14,7 @@ from napari_patchwise._files.batch import Work
 from napari_patchwise._files.one_file import Options, restore_file
 from napari_patchwise._gui.forms.before_after import BeforeAfterForm
 from napari_patchwise._gui.forms.damage import DamageForm
+from napari_patchwise._gui.forms.dialogs import ask_where_to_save
 from napari_patchwise._gui.forms.folder import FolderForm, WorkMaker
 from napari_patchwise._gui.forms.method import MethodForm
 from napari_patchwise._gui.forms.noise import NONE
@@ -21,15 +22,17 @@ from napari_patchwise._gui.forms.output import OutputForm
 from napari_patchwise._gui.forms.recipe import RecipeForm
 from napari_patchwise._gui.forms.rows import Fold, Form, LayerPicker, Message, button, column, row
 from napari_patchwise._gui.forms.source import SourceForm
+from napari_patchwise._gui.layers.channels import made_from
 from napari_patchwise._gui.layers.draft import DraftLayer
-from napari_patchwise._gui.layers.memory import degraded, is_picture
+from napari_patchwise._gui.layers.memory import degraded, is_picture, restored
 from napari_patchwise._gui.layers.placement import channel_axis_of, pixels_of, slice_index
 from napari_patchwise._gui.layers.results import show_result
-from napari_patchwise._gui.layers.stage import take_turn
+from napari_patchwise._gui.layers.stage import Stage, take_turn
 from napari_patchwise._gui.panels.base import NO_IMAGE, Panel
 from napari_patchwise._gui.work import running
 from napari_patchwise._gui.work.preview import Preview
 from napari_patchwise._gui.work.request import Box, Request
+from napari_patchwise._gui.work.saving import PATTERNS, Saving
 from napari_patchwise._model.noise import NoiseModel
 from napari_patchwise._model.recipe import Recipe
 
@@ -86,6 +89,12 @@ class RestorePanel(Panel):
         self.before_after = BeforeAfterForm(viewer, lambda: self.source.layer, self.preview)
         self.scroller.on_flip_key = self.before_after.flip
         self.run_button = button("Run", "Restore the image into new layers.", self.run)
+        self.save_button = button(
+            "Save result…",
+            "Write the selected result, or this image's latest, in the source's type, with its "
+            "scale, channels and recipe.",
+            self.save,
+        )
         self._form = column(
             self.source,
             self.damage.basic,
@@ -96,7 +105,7 @@ class RestorePanel(Panel):
             self.folder_fold,
         )
         self.body.extend([self.hint, self._form])
-        self.actions.append(self.run_button)
+        self.actions.extend([self.run_button, self.save_button])
 
     def _connect(self) -> None:
         self.source.replaced.connect(self._on_source_replaced)
@@ -116,6 +125,11 @@ class RestorePanel(Panel):
         self.adopt(self.preview.worker)
         # Work also ends when a layer is deleted, and the list must not change under that.
         self.worker.ended.connect(lambda _: self.soon(self._draft.drop))
+        for event in (
+            self.viewer.layers.selection.events.active,
+            self.viewer.layers.events.removed,
+        ):
+            event.connect(self._offer_saving)
         self.viewer.layers.events.inserted.connect(self._on_layer_added, position="last")
 
     def request(self) -> Request:
@@ -160,12 +174,25 @@ class RestorePanel(Panel):
             work = running.run_each(requests, self.output.keeping())
             self.start(work, show, needs=[request.source, *others])
 
+    def save(self) -> None:
+        with self.reporting():
+            if (result := self._result()) is None:
+                return
+            saving = Saving.of(self.viewer, result, self.output.as_float.value)
+            name = saving.suggestion(result.name)
+            if path := ask_where_to_save(self, "Save the result", name, PATTERNS):
+                self.start(saving.write(path, self.inputs()), self.status.say)
+
+    def inputs(self) -> list[Any]:
+        return [*super().inputs(), self.recipes.loaded]
+
     def refresh(self) -> None:
         has_image, is_stack = self.source.layer is not None, self.source.is_stack
         self.hint.say("" if has_image else NO_IMAGE)
         self._form.enabled = has_image
         for runner in (self.run_button, self.recipes, self.folder.run_button):
             runner.enabled = has_image and not self.worker.busy
+        self._offer_saving()
         self.source.arrange()
         self.damage.arrange(self.how.chosen.samplings)
         self.how.arrange(is_stack, has_noise=self.damage.noise.kind.value != NONE)
@@ -177,6 +204,17 @@ class RestorePanel(Panel):
         self._draft.drop()
         self.source.release()
         self.viewer.layers.events.inserted.disconnect(self._on_layer_added)
+
+    def _result(self) -> Image | None:
+        """The selected one, or else the latest of the chosen image."""
+        layers, source = self.viewer.layers, self.source.layer
+        if (record := restored(layers.selection.active)) and record.layers.get("image") in layers:
+            return record.layers["image"]
+        own = (layer for layer in layers if source is not None and made_from(layer) is source)
+        return max(own, key=Stage.of(self.viewer).turn_of, default=None)
+
+    def _offer_saving(self) -> None:
+        self.save_button.enabled = not self.worker.busy and self._result() is not None
 
     def _use_recipe(self, recipe: Recipe) -> None:
         self.damage.fill(recipe.degradation, needs_mask=recipe.needs_mask)

@@ -1,7 +1,6 @@
 """A full run of a request, as it happens in the worker."""
 
 import math
-import re
 import time
 from collections.abc import Generator, Iterator, Sequence
 from contextlib import closing, suppress
@@ -11,15 +10,19 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from napari.layers import Layer
 
 from napari_patchwise._analysis.baselines import bicubic
 from napari_patchwise._analysis.metrics import score
 from napari_patchwise._files.formats.ome_zarr import read_levels
 from napari_patchwise._files.gate import Gate
+from napari_patchwise._files.image import Image
 from napari_patchwise._files.to_zarr import steps_to_zarr
+from napari_patchwise._gui.layers.describing import axes_of, channel_of
 from napari_patchwise._gui.layers.maps import View, views_of
 from napari_patchwise._gui.layers.memory import Restored
 from napari_patchwise._gui.work.request import Request
+from napari_patchwise._gui.work.saving import file_name
 from napari_patchwise._model.diagnostics import with_each
 from napari_patchwise._model.noise import NoiseModel
 from napari_patchwise._model.restoration import Restoration
@@ -78,7 +81,7 @@ def run(
         updates = job.steps()
     yield job.noise
     if keeping.always_zarr or _is_large(job):
-        yield from _into_zarr(job, origin, keeping.zarr_folder, request.source.name)
+        yield from _into_zarr(job, origin, keeping.zarr_folder, request.source)
         return
 
     history: list[Restoration] = []
@@ -111,15 +114,19 @@ def _is_large(job: Job) -> bool:
 
 
 def _into_zarr(
-    job: Job, origin: tuple[int, ...], folder: Path, name: str
+    job: Job, origin: tuple[int, ...], folder: Path, source: Layer
 ) -> Generator[float | Finished, None, None]:
     """Takes the first name that is free, or that holds this very run, unfinished."""
-    folder.mkdir(parents=True, exist_ok=True)
-    stem = re.sub(r"[^\w -]", "_", name)[:100]
+    axes = tuple(
+        replace(axis, origin=axis.origin + axis.spacing * first)
+        for axis, first in zip(axes_of(source, job.layout.axes), (*origin, 0), strict=False)
+    )
+    channels = () if source.rgb else (channel_of(source, source.name),)
+    described, gate = Image(job.observed, axes, channels=channels), Gate([source.source.path])
     for number in count(1):
-        path = folder / f"{stem} restored {number}.zarr"
+        path = folder / f"{file_name(source.name)} restored {number}.zarr"
         with suppress(FileExistsError):
-            yield from steps_to_zarr(job, path, Gate([]))
+            yield from steps_to_zarr(job, path, gate, described)
             break
     levels, _ = read_levels(path)
     record = Restored(job, Restoration(levels[0], job.noise, job.recipe), origin)
