@@ -55,4 +55,5 @@ def test_every_public_name_and_setting_is_described():
     assert [name for name in pw.__all__ if name not in PAGES["docs/api.md"]] == []
     for name, method in METHODS.items():
         text = PAGES[f"docs/methods/{name}.md"] + PAGES["docs/methods.md"]
+        text += PAGES["docs/deblurring.md"]
         assert [s.name for s in describe(method.settings) if f"`{s.name}`" not in text] == []

@@ -11,12 +11,11 @@ import numpy as np
 from napari_patchwise._methods.contract import Method
 from napari_patchwise._methods.registry import AUTO, find_method
 from napari_patchwise._methods.settings import Settings, parse_settings
-from napari_patchwise._model.arrays import as_array
+from napari_patchwise._model.arrays import as_array, without_mask
 from napari_patchwise._model.checks import check_real
 from napari_patchwise._model.degradation import Degradation, task_of
 from napari_patchwise._model.layout import Layout
 from napari_patchwise._model.noise import NoiseModel
-from napari_patchwise._model.psf import is_off_centre
 from napari_patchwise._model.recipe import Recipe
 from napari_patchwise._model.restoration import Restoration
 from napari_patchwise._pipeline.axes import arrange, axes_for
@@ -128,8 +127,8 @@ def restore(
     ----------
     observed
         Without `axes`, the plane is the last two but for `channel_axis`; any others are a stack.
-        NaN and infinite pixels are missing. A dask or Zarr array gives a lazy dask array, which
-        is computed in tiles and has no diagnostics.
+        NaN, infinite and masked pixels are missing. A dask or Zarr array gives a lazy dask array,
+        which is computed in tiles and has no diagnostics.
     method
         "auto", "ple", "sme", "ssms", "linc", "ssc-gsm" or "lowrank".
     channel_axis
@@ -190,14 +189,14 @@ def prepare(
     """Check a request without starting it or loading a lazy array."""
     if not isinstance(damage, Degradation):
         raise TypeError(f"damage must be a Degradation, not {type(damage).__name__}.")
-    observed = as_array(observed)
+    observed = as_array(without_mask(observed))
     check_real("image", observed.dtype)
     damage, chosen, parsed = _choose(damage, method, settings)
     layout, damage, notes = arrange(observed.shape, channel_axis, axes, spacing, damage, chosen)
     check_size(layout.shape)
     _check_something_is_known(observed, layout, damage)
     chosen.check(damage, parsed)
-    _warn_of_likely_mistakes(layout, damage)
+    _warn_of_likely_mistakes(layout)
     return Job(observed, layout, damage, chosen, parsed, notes=notes)
 
 
@@ -241,7 +240,7 @@ def _check_something_is_known(observed: Any, layout: Layout, damage: Degradation
     )
 
 
-def _warn_of_likely_mistakes(layout: Layout, damage: Degradation) -> None:
+def _warn_of_likely_mistakes(layout: Layout) -> None:
     if (
         layout.channel_axis is None
         and layout.axes is None
@@ -251,11 +250,5 @@ def _warn_of_likely_mistakes(layout: Layout, damage: Degradation) -> None:
         warnings.warn(
             f"An image of shape {layout.shape} is taken as a stack of narrow planes. "
             "If it is in colour, pass channel_axis=-1.",
-            stacklevel=4,
-        )
-    if damage.psf is not None and is_off_centre(damage.psf):
-        warnings.warn(
-            "The PSF's peak is far off centre, so the result will be shifted. "
-            "Its centre should be at index size // 2.",
             stacklevel=4,
         )

@@ -4,15 +4,26 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import ndimage
+
+from napari_patchwise._measure.padding import find_padding
 
 _BLOCK = 6
 _MOST_BLOCKS_A_SIDE = 128
+_SCENE_SHARE = 0.97
+_SCENE_STEPS = 4  # the least span of a scene, in typical steps between adjacent pixels
+_SEARCHED_SIDE = 512
+_MOST_PADDING = 0.8  # more is the flat ground of a drawing
 
 
 @dataclass(frozen=True)
 class IntensityRange:
+    """`scene_high` leaves out the brightest few hundredths, which may be lamps. It is None if the
+    rest is no more than a noisy ground."""
+
     low: float
     high: float
+    scene_high: float | None = None
 
     @property
     def span(self) -> float:
@@ -22,7 +33,8 @@ class IntensityRange:
 def measure_range(planes: Sequence[np.ndarray]) -> IntensityRange:
     """The range of the medians of small blocks of planes or volumes, NaN where missing."""
     planes = [plane for array in planes for plane in array.reshape(-1, *array.shape[-2:])]
-    blocks = np.sort(np.concatenate([_blocks_of(plane) for plane in planes]), axis=1)
+    unsorted = np.concatenate([_blocks_of(_without_padding(plane)) for plane in planes])
+    blocks = np.sort(unsorted, axis=1)
     counts = np.isfinite(blocks).sum(axis=1)
     if not counts.any():
         blocks = np.concatenate([plane[np.isfinite(plane)] for plane in planes])[None]
@@ -38,7 +50,23 @@ def measure_range(planes: Sequence[np.ndarray]) -> IntensityRange:
     values = np.sort(blocks[np.isfinite(blocks)])
     outliers = min(2 + values.size // 2000, (values.size - 1) // 2)
     span = max(high - low, float(values[-1 - outliers] - values[outliers]) / 4)
-    return IntensityRange(low, low + (span or float(values[-1] - values[0]) or abs(low) or 1.0))
+    high = low + (span or float(values[-1] - values[0]) or abs(low) or 1.0)
+    scene_high, steps = float(np.quantile(medians, _SCENE_SHARE)), abs(np.diff(unsorted[::7]))
+    grain = np.median(steps[np.isfinite(steps)]) if np.isfinite(steps).any() else np.inf
+    return IntensityRange(
+        low, high, scene_high if scene_high - low > _SCENE_STEPS * grain else None
+    )
+
+
+def _without_padding(plane: np.ndarray) -> np.ndarray:
+    """Padding may lie far from the picture's own levels. A coarse look is enough to find it."""
+    step = max(plane.shape) // _SEARCHED_SIDE + 1
+    coarse = plane[::step, ::step]
+    padding = find_padding(coarse[None])
+    if not 0 < padding.mean() < _MOST_PADDING:
+        return plane
+    padding = ndimage.maximum_filter(padding, 3).repeat(step, 0).repeat(step, 1)
+    return np.where(padding[: len(plane), : plane.shape[1]], np.nan, plane)
 
 
 def _blocks_of(plane: np.ndarray) -> np.ndarray:

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from napari_patchwise._measure.blur_survey import survey_blur
 from napari_patchwise._measure.noise_estimation import estimate_noise
 from napari_patchwise._model.degradation import Degradation
 from napari_patchwise._model.findings import Finding
@@ -24,11 +25,13 @@ class Survey:
 
 def survey(damage: Degradation, sample: Sample) -> Survey:
     findings = []
+    is_given = damage.noise is not None
     if damage.noise is None:
         channels = [
             plane for window in sample() for plane in window.reshape(-1, *window.shape[-2:])
         ]
         damage = replace(damage, noise=estimate_noise(channels))
     assert damage.noise is not None
-    findings.append(Finding(f"Noise: {as_noise_model(damage.noise)}."))
+    damage, doubts = survey_blur(damage, sample, is_given)
+    findings += [Finding(f"Noise: {as_noise_model(damage.noise or 0)}."), *doubts]
     return Survey(damage, tuple(findings))

@@ -54,6 +54,15 @@ class Settings:
         high=MAX_STRENGTH,
         advanced=False,
     )
+    floor: str = setting(
+        "auto",
+        "Floor",
+        "Where the picture is light over a dark ground, keeps the deblurred result from going "
+        "under that ground, so that spots get no dark rings. Turn it off if the scene may hold "
+        "fine dark detail there.",
+        choices=("auto", "off"),
+        tasks=("deblur", "zoom"),
+    )
 
 
 def describe(settings_class: type[Settings]) -> list[Setting]:

@@ -4,6 +4,8 @@ from typing import Any
 
 import numpy as np
 
+from napari_patchwise._model.layout import result_dtype
+
 
 def as_array(source: Any) -> Any:
     """A dask array for what is stored in chunks, as Zarr is; otherwise a numpy array."""
@@ -18,6 +20,15 @@ def as_array(source: Any) -> Any:
     import dask.array as da  # slow to import
 
     return da.from_array(source, chunks=source.chunks, name=False)
+
+
+def without_mask(source: Any) -> Any:
+    """A masked array, or a dask array of them, as floats with NaN where it is masked."""
+    if isinstance(getattr(source, "_meta", None), np.ma.MaskedArray):
+        return source.map_blocks(without_mask, meta=without_mask(source._meta))
+    if not isinstance(source, np.ma.MaskedArray) or source.dtype.kind not in "biuf":
+        return source
+    return source.astype(result_dtype(source.dtype)).filled(np.nan)
 
 
 def to_dtype(values: np.ndarray, dtype: Any) -> np.ndarray:

@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+from scipy import ndimage
 
 from napari_patchwise._model.checks import MAX_FACTOR, check_choice, check_real, check_whole
 from napari_patchwise._model.layout import Layout, result_dtype
@@ -134,6 +135,19 @@ def laid_out(damage: Degradation, layout: Layout) -> tuple[Layout, Degradation]:
     factors = tuple(each_axis(factor, 3)[axis] for axis in layout.turn)
     psf = None if psf is None else psf.transpose(layout.turn)
     return layout, replace(damage, psf=psf, factor=factors if max(factors) > 1 else 1)
+
+
+def observed_psf(damage: Degradation) -> np.ndarray | None:
+    """The PSF in pixels of the observed image: a point of light, as it is sampled."""
+    if damage.psf is None or task_of(damage) != "zoom":
+        return damage.psf
+    factors = each_axis(damage.factor, damage.psf.ndim)
+    psf = np.pad(damage.psf, [(factor, factor) for factor in factors])
+    if damage.sampling != "point":
+        psf = ndimage.uniform_filter(psf, factors)
+    peak = np.unravel_index(psf.argmax(), psf.shape)
+    psf = psf[*(slice(at % step, None, step) for at, step in zip(peak, factors, strict=True))]
+    return psf / psf.sum()
 
 
 def boundary_of_crop(damage: Degradation) -> str:

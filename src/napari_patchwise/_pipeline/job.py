@@ -5,7 +5,7 @@ import warnings
 from collections.abc import Generator
 from contextlib import closing
 from dataclasses import asdict, dataclass, replace
-from functools import cache, cached_property
+from functools import cache, cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -15,7 +15,7 @@ from napari_patchwise._measure.survey import Survey, survey
 from napari_patchwise._methods.contract import Estimate, Method, Steps, finish
 from napari_patchwise._methods.explanations import Explanation
 from napari_patchwise._methods.settings import Settings
-from napari_patchwise._model.degradation import Degradation, boundary_of_crop
+from napari_patchwise._model.degradation import Degradation, boundary_of_crop, task_of
 from napari_patchwise._model.diagnostics import DIAGNOSTICS, diagnostics_of, with_maps
 from napari_patchwise._model.findings import Finding, sentences, warn_of_doubts
 from napari_patchwise._model.layout import Layout, result_dtype
@@ -29,6 +29,7 @@ from napari_patchwise._pipeline.axes import as_given, follows_time
 from napari_patchwise._pipeline.limits import why_too_large
 from napari_patchwise._pipeline.plane import Plane
 from napari_patchwise._pipeline.sampling import Index, select, spread_windows
+from napari_patchwise._pipeline.sharpened_plane import SharpenedPlane
 
 # The sides and number of the windows that are sampled, for two and three spatial axes.
 _SAMPLE_IN_MEMORY = {2: ((2048, 2048), 4), 3: ((32, 256, 256), 4)}
@@ -169,6 +170,9 @@ class Job:
         values[np.isinf(values)] = np.nan
         if self.damage.mask is not None:
             values[self._load(self.damage.mask, index, *within)] = np.nan
+        if self.layout.has_alpha and task_of(self.damage) == "zoom":
+            clear = self._load(self.observed, index, slice(3, 4), *window)[0] == 0
+            values[:, clear & ~clear.all()] = np.nan  # what cannot be seen must lend no colour
         return values
 
     def only(self, index: Index, *window: slice) -> "Job":
@@ -293,7 +297,10 @@ class Job:
 
     def _plane(self, index: Index, values: np.ndarray) -> Plane:
         nearby = [self.read(other) for other in self._neighbours(index)]
-        return Plane(
+        kind: Any = Plane
+        if task_of(self.damage) in ("deblur", "zoom"):
+            kind = partial(SharpenedPlane, has_floor=self.settings.floor == "auto")
+        return kind(
             values,
             self.survey.damage,
             self.noise,

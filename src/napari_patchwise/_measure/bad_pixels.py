@@ -1,0 +1,128 @@
+"""The pixels of a blurred picture that blur and noise do not explain.
+
+Undoing a blur magnifies whatever the blur could not have made, and spreads it as rings.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import ndimage
+
+from napari_patchwise._measure.padding import find_padding
+from napari_patchwise._model.filling import fill_smoothly
+from napari_patchwise._model.findings import Finding
+from napari_patchwise._model.noise import NoiseModel
+
+_DEVIATIONS = 5.5  # by which a hot pixel stands out; noise alone does so once in ten million
+_LEAST_EXCESS = 0.02  # of the picture's span, for pictures whose noise was rounded away
+_SHARPER = 1.5  # how much more peaked than the PSF a true point of light may look
+# A pixel is held against its brightest neighbour, which tells it from a thin streak, and against
+# its fourth brightest, which finds pairs, clusters and columns.
+_RANKS = (1, 4)
+_AROUND = np.array([(r, c) for r in range(-2, 3) for c in range(-2, 3) if r or c])
+_ADJACENT = abs(_AROUND).max(axis=1) == 1
+_AT_ONCE = 100_000
+_LEAST_PILE, _PILE_RATIO = 4, 3  # pixels at the top value: their count, and that over those below
+
+
+@dataclass(frozen=True, eq=False)
+class BadPixels:
+    """Masks in the shape of the picture. `hot` holds the dead pixels too."""
+
+    hot: np.ndarray
+    saturated: np.ndarray
+    padding: np.ndarray
+
+    @property
+    def all(self) -> np.ndarray:
+        return self.hot | self.saturated | self.padding
+
+    @property
+    def findings(self) -> tuple[Finding, ...]:
+        """Shares are rough, so that the planes of a stack do not each add a sentence."""
+        share = self.saturated.mean()
+        amount = "Under 1%" if share < 0.01 else f"About {float(f'{100 * share:.1g}'):g}%"
+        sentences = (
+            (self.hot, "Hot or dead pixels were set aside, so that they do not ring."),
+            (
+                self.saturated,
+                f"{amount} of the pixels are saturated, and were treated so.",
+            ),
+            (self.padding, "Constant padding was found, and left as it is."),
+        )
+        return tuple(Finding(text) for mask, text in sentences if mask.any())
+
+
+def find_bad_pixels(image: np.ndarray, psf: np.ndarray, noise: NoiseModel) -> BadPixels:
+    """`image` is (channels, *space) with NaN where missing, and `psf` is in its pixels."""
+    padding = find_padding(image) & np.isfinite(image)
+    image = np.where(padding, np.nan, image)
+    if np.isnan(image).all():
+        return BadPixels(np.zeros_like(padding), np.zeros_like(padding), padding)
+    hot = _find_hot(image, psf, noise)
+    image[hot] = np.nan
+    return BadPixels(hot, _find_saturated(image, noise), padding)
+
+
+def _find_hot(image: np.ndarray, psf: np.ndarray, noise: NoiseModel) -> np.ndarray:
+    """Pixels more peaked than the PSF lets any light be. A camera makes them, so they are sought
+    within the planes of the last two axes."""
+    known = np.isfinite(image)
+    filled = fill_smoothly(image, known)
+    mean = ndimage.uniform_filter(filled, 3, mode="mirror", axes=(-2, -1))
+    least = _LEAST_EXCESS * np.ptp(
+        np.quantile(mean.ravel()[:: mean.size // 9973 + 1], [0.02, 0.98])
+    )
+    suspects = np.flatnonzero(known & (abs(filled - mean) > _margin(noise, mean, least) / 2))
+    padded = np.pad(filled, [(0, 0)] * (image.ndim - 2) + [(2, 2)] * 2, "reflect")
+    peakedness = _peakedness(psf)
+    hot = np.zeros(image.shape, bool)
+    for start in range(0, len(suspects), _AT_ONCE):
+        where = np.unravel_index(suspects[start : start + _AT_ONCE], image.shape)
+        *stack, rows, columns = (index[:, None] for index in where)
+        sign = np.sign(filled[where] - mean[where])
+        around = padded[*stack, rows + 2 + _AROUND[:, 0], columns + 2 + _AROUND[:, 1]]
+        for rank, allowed in zip(_RANKS, peakedness, strict=True):
+            rival, ground = _rival_and_ground(sign[:, None] * around, rank)
+            margin = _margin(noise, np.maximum(sign * rival, mean[where]), least)
+            excess = sign * filled[where] - rival
+            hot[where] |= excess > margin + _SHARPER * allowed * (rival - ground)
+    return hot
+
+
+def _margin(noise: NoiseModel, level: np.ndarray, least: float) -> np.ndarray:
+    """Where photons are few, two or three at once are no rarity."""
+    return np.maximum(_DEVIATIONS * np.sqrt(noise.variance(level + noise.gain)), least)
+
+
+def _rival_and_ground(around: np.ndarray, rank: int) -> tuple[np.ndarray, np.ndarray]:
+    return np.sort(around[..., _ADJACENT])[..., -rank], np.sort(around)[..., 2]
+
+
+def _peakedness(psf: np.ndarray) -> list[float]:
+    """For each rank, how far the PSF's peak stands over its rival, in heights of that rival."""
+    *stack, row, column = np.unravel_index(psf.argmax(), psf.shape)
+    around = np.pad(psf[*stack], 2)[row + 2 + _AROUND[:, 0], column + 2 + _AROUND[:, 1]]
+    pairs = (_rival_and_ground(around, rank) for rank in _RANKS)
+    peak = psf.max()
+    # A flat top, as of a disc or a streak, is peaked where two of them touch.
+    return [max(float((peak - rival) / max(rival - low, 1e-6 * peak)), 0.2) for rival, low in pairs]
+
+
+def _find_saturated(image: np.ndarray, noise: NoiseModel) -> np.ndarray:
+    top = noise.saturation
+    if top is None and not noise.is_zero:
+        top = _piled_top(image, noise)
+    if top is None:
+        return np.zeros(image.shape, bool)
+    return image >= top
+
+
+def _piled_top(image: np.ndarray, noise: NoiseModel) -> float | None:
+    """The highest value, if noise could not have given it to so many pixels."""
+    top = np.fmax.reduce(image, axis=None)
+    near = image[image > top - 3 * np.sqrt(noise.variance(top))]
+    counts = np.unique(near, return_counts=True)[1]
+    below = counts[-4:-1].max(initial=0)
+    is_piled = counts.size and counts[-1] >= _LEAST_PILE + _PILE_RATIO * below
+    return float(top) if is_piled and np.fmin.reduce(image, axis=None) < top else None

@@ -1,0 +1,73 @@
+"""Constant padding, as deskewing, stitching and registration leave around or within a picture."""
+
+from itertools import pairwise
+
+import numpy as np
+from scipy import ndimage
+
+_FLAT_SIDE = 5  # of a square of equal pixels, which noise does not make
+_FLAT_RUN = 24  # the same for a line along the frame, where padding may be one pixel thin
+_MOST_VALUES = 3
+# At padding the picture jumps to its level at once. From a flat ground, or one clipped to black, it
+# rises over several pixels, or hardly at all.
+_JUMP_IN_RISES = 3
+_JUMP_IN_STEPS = 2.5
+_JUMP_IN_RANGES = 0.1  # for a value within the picture's range; a JPEG's flat blocks jump less
+_CHANCE_MATCHES = 0.1  # of the pixels around, if the padding has the level of a noisy ground
+_SOFT_RIM = 0.9  # a first pixel with less of the jump than this was blended with the padding
+
+
+def find_padding(image: np.ndarray) -> np.ndarray:
+    """True at the padding of (channels, *space), in the shape of the space."""
+    grey = image[0] if len(image) == 1 else image.mean(axis=0)
+    padding = np.zeros(grey.shape, bool)
+    seeds = _flat_places(grey)
+    values, counts = np.unique(grey[seeds], return_counts=True)
+    for value in values[np.argsort(-counts, kind="stable")[:_MOST_VALUES]]:
+        labels, _ = ndimage.label(grey == value)
+        region = np.isin(labels, np.unique(labels[seeds & (labels > 0)]))
+        padding |= _if_cut_off(region, grey - value)
+    return padding
+
+
+def _if_cut_off(region: np.ndarray, heights: np.ndarray) -> np.ndarray:
+    """The region with any blended rim if the picture ends at its edge, and otherwise nothing."""
+    grown = [region]
+    for _ in range(4):
+        grown.append(ndimage.maximum_filter(grown[-1], 3))
+    finite = np.isfinite(heights)
+    rings = [outer & ~inner & finite for inner, outer in pairwise(grown)]
+    if not all(ring.any() for ring in rings):
+        return np.zeros_like(region)
+    first, second, _, fourth = (abs(heights[ring]).mean() for ring in rings)
+    beyond = rings[2] | rings[3]
+    steps = abs(np.diff(heights))[beyond[..., 1:] & beyond[..., :-1]]
+    step = steps.mean() if steps.size else 0
+    # A drawing's flat ground meets other flat ground, with no noise on it.
+    if step == 0 or second < _JUMP_IN_RISES * (fourth - second):
+        return np.zeros_like(region)
+    known = heights[finite]
+    stands_out = known.min() == 0 or known.max() == 0 or second > _JUMP_IN_RANGES * np.ptp(known)
+    jumps = stands_out and second > _JUMP_IN_STEPS * step
+    noise_ends = step > second / 2 and np.mean(heights[beyond] == 0) < _CHANCE_MATCHES
+    if not jumps and not noise_ends:
+        return np.zeros_like(region)
+    return grown[1] & finite if first < _SOFT_RIM * second else region
+
+
+def _flat_places(grey: np.ndarray) -> np.ndarray:
+    """The first corners of flat squares and of flat runs along the frame, on a coarse grid."""
+    places = np.zeros(grey.shape, bool)
+    square = (_FLAT_SIDE, _FLAT_SIDE)
+    searches = [((...,), square)]
+    for end in (slice(1), slice(-1, None)):
+        searches.append(((..., end, slice(None)), (1, _FLAT_RUN)))
+        searches.append(((..., end), (_FLAT_RUN, 1)))
+    for part, (down, across) in searches:
+        *stack, rows, columns = grey[part].shape
+        rows, columns = rows // down, columns // across
+        corners = ..., slice(0, rows * down, down), slice(0, columns * across, across)
+        blocks = grey[part][..., : rows * down, : columns * across]
+        blocks = blocks.reshape(*stack, rows, down, columns, across)
+        places[part][corners] |= (blocks == blocks[..., :1, :, :1]).all(axis=(-3, -1))
+    return places
