@@ -59,16 +59,22 @@ class Groups:
 
 
 def find_groups(
-    guide: np.ndarray, search: Search, wanted: np.ndarray | None = None, phase: int = 0
+    guide: np.ndarray,
+    search: Search,
+    wanted: np.ndarray | None = None,
+    phase: int = 0,
+    origin: tuple[int, ...] = (),
 ) -> Generator[float, None, Groups]:
     """Match on the sheet `guide`, yielding progress.
 
     With `wanted`, in the shape of a frame, only references that touch a True pixel get a group.
-    `phase` moves the grid of references, so that successive passes need not share it.
+    `phase` moves the grid of references, so that successive passes need not share it. If the
+    guide is a window that begins at the pixel `origin`, the grid is that of the whole.
     """
     shape, patch = _extents(guide, search)
     strides = search.depth_stride, search.stride, search.stride
-    grids = [_grid(*along, phase) for along in zip(shape, patch, strides, strict=True)]
+    phases = [phase - first for first in (0, 0, 0, *origin)[-3:]]
+    grids = [_grid(*along) for along in zip(shape, patch, strides, phases, strict=True)]
     positions = np.ravel_multi_index(np.ix_(*grids), shape).astype(np.int32)
     if wanted is not None:
         touched = wanted.reshape(shape)

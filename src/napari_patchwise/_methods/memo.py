@@ -1,0 +1,98 @@
+"""What a run leaves for the next run of nearly the same problem, as a preview's are.
+
+Groups hardly depend on the strength, and nor do the early rounds of an annealing. A method asks
+its problem's memo for both. Except in a preview that is a plain `Memo`, which keeps nothing.
+"""
+
+import math
+from collections import Counter
+from collections.abc import Generator, Hashable
+from dataclasses import fields, is_dataclass
+from typing import Any, TypeVar
+
+import numpy as np
+
+from napari_patchwise._patches.groups import Groups, Search, find_groups
+
+State = TypeVar("State")
+
+# The drift up to which groups are used again. More is quicker, and strays further from a full run.
+_GROUP_DRIFT = 0.2
+
+
+class Memo:
+    def groups(
+        self, guide: np.ndarray, search: Search, wanted: np.ndarray | None = None, phase: int = 0
+    ) -> Generator[float, None, Groups]:
+        """As `find_groups`."""
+        return find_groups(guide, search, wanted, phase)
+
+    def resume(self, start: State, most_drift: float) -> tuple[int, State]:
+        """The round at which to begin, and the state before it."""
+        return 0, start
+
+    def keep(self, number: int, state: Any) -> None:
+        """Let later runs begin at the round `number`. No one may write to `state` after this."""
+
+
+class KeptMemo(Memo):
+    """For a window that begins at the restored pixel `origin`, whose references are laid on the
+    grid of the whole plane. Each thing is kept with the problem that it was worked out for, and
+    never from a run that resumed, so errors do not add up."""
+
+    def __init__(self, origin: tuple[int, ...]) -> None:
+        self._origin = origin
+        self._kept: dict[Hashable, tuple[Any, Any]] = {}
+        self.begin(None)
+
+    def begin(self, problem: Any) -> None:
+        """Before each run."""
+        self._problem = problem
+        self._asked: Counter[Hashable] = Counter()
+        self._loop: Hashable = None
+
+    def groups(
+        self, guide: np.ndarray, search: Search, wanted: np.ndarray | None = None, phase: int = 0
+    ) -> Generator[float, None, Groups]:
+        key = self._key((guide.shape, search, phase))
+        groups = self._recall(key, _GROUP_DRIFT)
+        if groups is None:
+            groups = yield from find_groups(guide, search, wanted, phase, self._origin)
+            self._kept[key] = self._problem, groups
+        return groups
+
+    def resume(self, start: State, most_drift: float) -> tuple[int, State]:
+        key = self._key("loop")
+        kept = self._recall(key, most_drift)
+        self._loop = None if kept else key
+        return kept or (0, start)
+
+    def keep(self, number: int, state: Any) -> None:
+        if self._loop is not None:
+            self._kept[self._loop] = self._problem, (number, state)
+
+    def _key(self, question: Hashable) -> Hashable:
+        """A run may ask the same twice, for two parts of its plane."""
+        self._asked[question] += 1
+        return question, self._asked[question]
+
+    def _recall(self, key: Hashable, most_drift: float) -> Any:
+        problem, value = self._kept.get(key, (None, None))
+        return value if drift(problem, self._problem) <= most_drift else None
+
+
+def drift(one: Any, other: Any) -> float:
+    """The largest relative difference between any parts of two problems, from 0 for none."""
+    if is_dataclass(one) and type(one) is type(other):
+        return max(
+            (drift(getattr(one, f.name), getattr(other, f.name)) for f in fields(one)), default=0
+        )
+    if isinstance(one, tuple) and isinstance(other, tuple) and len(one) == len(other):
+        return max(map(drift, one, other), default=0)
+    if np.shape(one) != np.shape(other):
+        return math.inf
+    if np.array_equal(one, other):
+        return 0
+    if np.asarray(one).dtype.kind != "f" or np.asarray(other).dtype.kind != "f":
+        return math.inf
+    return float(np.linalg.norm(one - other) / max(np.linalg.norm(one), np.linalg.norm(other)))
