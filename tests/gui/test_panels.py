@@ -1,13 +1,16 @@
 """What holds for all four panels."""
 
 import re
+from pathlib import Path
 
 import pytest
 from magicgui.widgets import CheckBox, ComboBox, Container, LineEdit, PushButton, SpinBox
-from qtpy.QtWidgets import QAbstractButton, QLabel, QTabBar
+from npe2 import PluginManager
+from qtpy.QtWidgets import QAbstractButton, QComboBox, QLabel, QTabBar
 from skimage import data
 
 from napari_patchwise._gui.demo_window import start_demo
+from napari_patchwise._model.degradation import task_of
 from tests.gui.user import PLUGIN
 
 NAMES = ["Restore", "Degrade", "Inspect", "Compare"]
@@ -80,3 +83,37 @@ def test_the_demo_restores_its_sample(user, viewer, monkeypatch):
     before, after = map(float, re.findall(r"PSNR ([\d.]+)", panel.status.text))
     assert after > before + 5
     assert viewer.screenshot(flash=False)[..., :3].std() > 30
+
+
+def test_the_manual_names_only_what_is_there(user, model):
+    model.open_sample(PLUGIN, "noisy_cell")
+    there = {"Plugins", "File", "Open Sample", "Patchwise", "K", *NAMES}
+    samples = PluginManager.instance().get_manifest(PLUGIN).contributions.sample_data
+    there |= {sample.display_name for sample in samples}
+    for native in (user.open(model, name).native for name in NAMES):
+        for kind in (QLabel, QAbstractButton):
+            there |= {part.text().lstrip("▸ ") for part in native.findChildren(kind)}
+        for box in native.findChildren(QComboBox):
+            there |= set(map(box.itemText, range(box.count())))
+    for page in ("tutorial.md", "viewer.md"):
+        text = " ".join((Path(__file__).parents[2] / "docs" / page).read_text("utf-8").split())
+        named = {part for name in re.findall(r"\*+([^*]+)\*+", text) for part in name.split(" > ")}
+        assert named - there == set()
+
+
+@pytest.mark.parametrize(
+    ("sample", "task"),
+    [
+        ("noisy_cell", "denoise"),
+        ("scratched_cat", "inpaint"),
+        ("blurred_camera", "deblur"),
+        ("small_astronaut", "zoom"),
+    ],
+)
+def test_a_sample_of_the_tutorial_is_ready_to_run(user, model, sample, task):
+    model.open_sample(PLUGIN, "noisy_camera")
+    panel = user.open(model, "Restore")
+    image, *masks = model.open_sample(PLUGIN, sample)
+    request = panel.request()
+    assert request.source is image and request.reference is not None
+    assert task_of(request.damage) == task and [panel.damage.mask.value] == (masks or [None])

@@ -6,7 +6,7 @@ import napari_patchwise as pw
 from napari_patchwise._files.reading import read_image
 from napari_patchwise._gui.layers.memory import restored
 from tests.cases import damaged
-from tests.gui.user import PLUGIN, names
+from tests.gui.user import names
 from tests.scenes import colour, grey, psnr
 
 NOISY = pw.Degradation(noise=15).apply(grey())
@@ -166,13 +166,6 @@ def test_a_multiscale_layer_goes_into_zarr_at_full_resolution_and_scale(user, mo
     assert psnr(grey(), model.layers["x denoised"].data[0]) > psnr(grey(), NOISY) + 3
     axes = [(axis.name, axis.spacing, axis.unit) for axis in read_image(store).axes]
     assert axes == [("T", 5, "second"), ("Y", 0.2, "micrometer"), ("X", 0.3, "micrometer")]
-
-
-def test_a_sample_fills_in_its_damage(user, model):
-    panel = user.open(model, "Restore")
-    model.open_sample(PLUGIN, "scratched_cat")
-    assert panel.damage.task.value == "inpaint"
-    assert panel.damage.mask.value is model.layers["scratched cat mask"]
 
 
 def test_iterations_can_be_kept(user, model, panel):
