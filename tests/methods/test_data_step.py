@@ -4,6 +4,7 @@ from scipy import ndimage, optimize, signal
 
 from napari_patchwise._methods import data_step
 from napari_patchwise._methods.contract import Problem, finish
+from napari_patchwise._methods.periodic_grid import PeriodicGrid
 from napari_patchwise._methods.variance_law import VarianceLaw
 from napari_patchwise._model.operators import Subsample
 
@@ -53,6 +54,7 @@ def uneven_case(shape, monkeypatch, **fields):
 
 @pytest.mark.parametrize("shape", [(6, 7), (3, 4, 5)])
 def test_with_photon_weights_and_a_floor_it_is_bounded_least_squares(shape, monkeypatch):
+    monkeypatch.setattr(data_step, "_LEAST_RECORDED", 1)
     step, target, matrix, observed = uneven_case(shape, monkeypatch, law=PHOTONS, floor=15)
     deviations = np.sqrt((matrix @ target.ravel() + 10) / 50)
     expected = optimize.lsq_linear(
@@ -63,6 +65,16 @@ def test_with_photon_weights_and_a_floor_it_is_bounded_least_squares(shape, monk
     ).x
     assert (expected == 15).any()
     np.testing.assert_allclose(finish(step.solve(target, 0.01)).ravel(), expected, atol=0.2)
+
+
+def test_a_scene_with_narrow_margins_is_blurred_as_if_dark_beyond_them():
+    rng = np.random.default_rng(2)
+    psf, scene = rng.random((9, 8, 3)), rng.random((1, 7, 8, 8), np.float32)
+    grid = PeriodicGrid(Problem(np.zeros((1, 3, 4, 6)), 1, psf=psf), ((2, 2), (2, 2), (1, 1)))
+    expected = ndimage.convolve(scene, psf[None], mode="constant")[:, 2:5, 2:6, 1:7]
+    np.testing.assert_allclose(grid.forward(scene), expected, rtol=1e-4)
+    pulled = grid.adjoint(expected, scene.shape)
+    assert np.vdot(pulled, scene) == pytest.approx(np.vdot(expected, expected), rel=1e-4)
 
 
 def test_in_proportion_to_photons_it_multiplies_the_light(monkeypatch):

@@ -26,7 +26,13 @@ _MOST_UNEVEN_ITERATIONS = 8
 _TOLERANCE = 1e-2
 # Added to the spectrum that preconditions uneven problems. With less, it lifts fine detail faster
 # but overshoots at the frame and wherever the variance changes quickly.
-_DAMPING = 0.03
+_DAMPING = {2: 0.03, 3: 0.003}
+# How far a volume's scene reaches past its frame, in voxels. Brighter voxels there stand in for
+# light from further off. A widefield PSF's own reach would make the scene many times the stack.
+WIDEST_MARGIN = 10
+# Of a voxel near or past a volume's frame, only a share of the light is recorded. As in
+# Richardson-Lucy, it moves faster by that much, down to this share.
+_LEAST_RECORDED = 0.02
 
 
 class DataStep:
@@ -45,11 +51,18 @@ class DataStep:
         assert problem.kernel is not None
         if problem.boundary == "unknown":
             self._margins = margins_of(problem.kernel)
+            if problem.kernel.ndim == 3:
+                self._margins = tuple(map(tuple, np.minimum(self._margins, WIDEST_MARGIN).tolist()))
         elif problem.boundary == "reflect":
             self._mirrored = margins_of(problem.kernel)
-        self._grid = PeriodicGrid(problem)
-        self._observed = self._grid.embed(problem.observed)
-        self._seen = self._grid.embed(self._known)
+        reach = self._mirrored if problem.boundary == "reflect" else self._margins
+        self._grid, self._seen = PeriodicGrid(problem, reach), self._known
+        is_whole = problem.boundary == "periodic" or reach == margins_of(problem.kernel)
+        self._is_even = is_whole and problem.law is None and problem.floor is None
+        self._leverage = None
+        if problem.kernel.ndim == 3 and problem.boundary == "unknown" and not self._is_even:
+            recorded = self._grid.adjoint(np.ones_like(problem.observed), self.start().shape)
+            self._leverage = 1 / np.maximum(recorded / recorded.max(), _LEAST_RECORDED)
 
     def start(self) -> np.ndarray:
         """A first scene: the observation, enlarged by cubic splines."""
@@ -71,14 +84,16 @@ class DataStep:
         if problem.psf is None:
             return self._solve_blocks(target, weight, 1 if law is None else law.at(target))
         scene, weight = pad_plane(target, self._mirrored), max(weight, _LEAST_WEIGHT)
-        if problem.law is None and problem.floor is None:
+        if self._is_even:
             scene = yield from self._solve_even(scene, weight)
         else:
-            scene = yield from self._solve_uneven(Response(scene, law, problem.floor), weight)
+            scene = yield from self._solve_uneven(
+                Response(scene, law, problem.floor, self._leverage), weight, law is not None
+            )
         if problem.saturated is not None:
             # From the next step on, a saturated sample counts while the scene falls short of it.
-            short = self._grid.forward(scene) < self._observed
-            self._seen = self._grid.embed(self._known) | short & self._grid.embed(problem.saturated)
+            short = self._grid.forward(scene) < problem.observed
+            self._seen = self._known | short & problem.saturated
         return _within(scene, self._mirrored)
 
     def _solve_blocks(self, target: np.ndarray, weight: float, freedom: Any) -> np.ndarray:
@@ -97,20 +112,21 @@ class DataStep:
 
     def _solve_even(self, target: np.ndarray, weight: float) -> Generator[float, None, np.ndarray]:
         grid = self._grid
-        residual = self._observed - grid.forward(target)
+        residual = grid.embed(self._problem.observed) - grid.forward(target, whole=True)
         spectrum = grid.gram + np.float32(weight)
-        if not self._seen.all():
-            residual = yield from self._impute(residual, spectrum)
+        unseen = ~grid.embed(self._seen)
+        if unseen.any():
+            residual = yield from self._impute(residual, unseen, spectrum)
         return target + grid.adjoint(grid.filter(residual, 1 / spectrum), target.shape)
 
     def _impute(
-        self, residual: np.ndarray, spectrum: np.ndarray
+        self, residual: np.ndarray, unseen: np.ndarray, spectrum: np.ndarray
     ) -> Generator[float, None, np.ndarray]:
         """Choose the unseen samples that cost least, by preconditioned conjugate gradients.
 
         Solving the periodic problem with those is then the same as leaving them out.
         """
-        grid, unseen, inverse = self._grid, ~self._seen, 1 / spectrum
+        grid, inverse = self._grid, 1 / spectrum
         residual = np.where(unseen, np.float32(0), residual)
         gradient = -grid.filter(residual, inverse) * unseen
         direction = grid.filter(gradient, spectrum) * unseen
@@ -129,7 +145,7 @@ class DataStep:
         return residual
 
     def _solve_uneven(
-        self, response: Response, weight: float
+        self, response: Response, weight: float, in_proportion: bool
     ) -> Generator[float, None, np.ndarray]:
         """Conjugate gradients on the multipliers, whose dual function is concave."""
         grid, law, seen = self._grid, self._problem.law, self._seen
@@ -137,17 +153,17 @@ class DataStep:
         # Variances taken from the data would favour the samples that fell low, and lose light.
         variance: Any = 1 if law is None else law.at(grid.forward(response.target))
         slack = np.float32(weight) * variance
-        freedom = variance if np.ndim(response.freedom) else 1
+        freedom = variance if in_proportion else 1
         scale = seen * np.sqrt((1 + weight) / (freedom + slack), dtype=np.float32)
-        inverse = 1 / (grid.gram + np.float32(weight + _DAMPING))
+        inverse = grid.rough_inverse(weight + _DAMPING[len(shape) - 1])
 
-        multipliers, pull = np.zeros(grid.shape, np.float32), np.zeros(shape, np.float32)
+        multipliers, pull = np.zeros(seen.shape, np.float32), np.zeros(shape, np.float32)
         scene = response.to(pull)
         direction = last_ascent = np.zeros_like(multipliers)
         energy = first = math.inf
         for iteration in range(_MOST_UNEVEN_ITERATIONS):
-            gradient = self._observed - grid.forward(scene) - slack * multipliers
-            ascent = scale * grid.filter(scale * gradient, inverse)
+            gradient = self._problem.observed - grid.forward(scene) - slack * multipliers
+            ascent = scale * inverse(scale * gradient)
             previous, energy = energy, float(np.vdot(gradient, ascent))
             first = first if iteration else energy
             if energy <= _TOLERANCE**2 * first:

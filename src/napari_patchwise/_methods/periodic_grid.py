@@ -1,58 +1,100 @@
 """Blur and subsampling on a grid that wraps round, where Fourier transforms diagonalise them."""
 
+from collections.abc import Callable
+from functools import cached_property
+
 import numpy as np
 from scipy import fft
 
 from napari_patchwise._methods.contract import Problem
-from napari_patchwise._model.operators import Subsample, enlarged, transfer_function
+from napari_patchwise._model.operators import (
+    Margins,
+    Subsample,
+    enlarged,
+    margins_of,
+    transfer_function,
+)
 
 
 class PeriodicGrid:
     """Any boundary becomes periodic on a larger grid, whose outer samples go unseen.
 
+    The scene reaches `margins` past the frame. Narrower ones than the kernel's need a smaller grid.
+
     Attributes
     ----------
     shape
         (channels, *space) of the samples. The observed ones come first on each axis.
-    gram
-        The spectrum of A A', where A is `forward`.
     """
 
-    def __init__(self, problem: Problem) -> None:
-        kernel, factors = np.asarray(problem.kernel, np.float32), problem.factors
-        channels, *grid = problem.observed.shape
+    def __init__(self, problem: Problem, margins: Margins) -> None:
+        self._kernel, self._factors = np.asarray(problem.kernel, np.float32), problem.factors
+        self._observed = self._tight = grid = problem.observed.shape[1:]
         if problem.boundary != "periodic":
-            reach = [size - 1 for size in kernel.shape]
-            grid = [
-                fft.next_fast_len(size - -more // factor, real=True)
-                for size, more, factor in zip(grid, reach, factors, strict=True)
-            ]
-            kernel = np.pad(kernel, [(0, more) for more in reach])  # moves the centre to the end
-        self.shape = (channels, *grid)
-        self._size = enlarged(tuple(grid), factors)
-        self._sample = Subsample(factors, "point")
-        self._transfer = transfer_function(kernel, self._size)
+            # The kernel must not wrap round from one margin into the frame's other side.
+            along = zip(margins, margins_of(self._kernel), strict=True)
+            grid = self._with_room([max(a + d, b + c) for (a, b), (c, d) in along])
+            self._tight = self._with_room([before + after for before, after in margins])
+        self.shape = (len(problem.observed), *grid)
+        self._size = enlarged(grid, self._factors)
+        self._sample = Subsample(self._factors, "point")
+        shifted = np.pad(self._kernel, [(0, 2 * before) for before, _ in margins])
+        self._transfer = transfer_function(shifted, self._size)
         self._conjugate = self._transfer.conj()
-        autocorrelation = fft.irfftn(np.abs(self._transfer) ** 2, self._size)
-        self.gram = np.maximum(fft.rfftn(self._sample.forward(autocorrelation)).real, 0)
 
-    def forward(self, scene: np.ndarray) -> np.ndarray:
-        return self._sample.forward(_multiply(scene, self._transfer, self._size))
+    @cached_property
+    def gram(self) -> np.ndarray:
+        """The spectrum of A A', where A is `forward`."""
+        return self._gram_on(self.shape[1:])
+
+    def forward(self, scene: np.ndarray, whole: bool = False) -> np.ndarray:
+        """The observed samples, or those of the `whole` grid."""
+        kept = self._size if whole else enlarged(self._observed, self._factors)
+        return self._sample.forward(_multiply(scene, self._transfer, self._size, kept))
 
     def adjoint(self, samples: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
         """For a scene of `shape`."""
-        spread = _multiply(self._sample.adjoint(samples), self._conjugate, self._size)
-        return spread[*map(slice, shape)]
+        return _multiply(self._sample.adjoint(samples), self._conjugate, self._size, shape[1:])
 
     def filter(self, samples: np.ndarray, spectrum: np.ndarray) -> np.ndarray:
-        return _multiply(samples, spectrum, self.shape[1:])
+        return _multiply(samples, spectrum, self.shape[1:], self.shape[1:])
+
+    def rough_inverse(self, weight: float) -> Callable[[np.ndarray], np.ndarray]:
+        """About (A A' + weight I)^-1 on the observed samples, on a grid the scene's size."""
+        spectrum = 1 / (self._tight_gram + np.float32(weight))
+        return lambda samples: _multiply(samples, spectrum, self._tight, samples.shape[1:])
 
     def embed(self, observed: np.ndarray) -> np.ndarray:
         """With zeros for the outer samples."""
         return np.pad(observed, [(0, more) for more in np.subtract(self.shape, observed.shape)])
 
+    @cached_property
+    def _tight_gram(self) -> np.ndarray:
+        return self._gram_on(self._tight)
 
-def _multiply(image: np.ndarray, spectrum: np.ndarray, size: tuple[int, ...]) -> np.ndarray:
-    transform = fft.rfftn(image, size)
+    def _with_room(self, room: list[int]) -> tuple[int, ...]:
+        along = zip(self._observed, room, self._factors, strict=True)
+        return tuple(fft.next_fast_len(size - -more // step, True) for size, more, step in along)
+
+    def _gram_on(self, grid: tuple[int, ...]) -> np.ndarray:
+        size = enlarged(grid, self._factors)
+        power = np.abs(transfer_function(self._kernel, size)) ** 2
+        if size == grid:
+            return power
+        return np.maximum(fft.rfftn(self._sample.forward(fft.irfftn(power, size))).real, 0)
+
+
+def _multiply(
+    image: np.ndarray, spectrum: np.ndarray, size: tuple[int, ...], kept: tuple[int, ...]
+) -> np.ndarray:
+    """The first `kept` pixels of a product of transforms. Going an axis at a time skips the lines
+    that hold only padding, and those that are not kept."""
+    axes = range(1, len(size))
+    transform = fft.rfft(image, size[-1])
+    for axis in reversed(axes):
+        transform = fft.fft(transform, size[axis - 1], axis, overwrite_x=True)
     transform *= spectrum
-    return fft.irfftn(transform, size, overwrite_x=True)
+    for axis in axes:
+        transform = fft.ifft(transform, axis=axis, overwrite_x=True)
+        transform = transform[(slice(None),) * axis + (slice(kept[axis - 1]),)]
+    return fft.irfft(transform, size[-1])[..., : kept[-1]]

@@ -17,14 +17,19 @@ class Response:
     variance, which changes as it moves: `target + S expm1(S' pull) / S'`.
 
     For photons that is a factor on the light, as in Richardson-Lucy, so a spot narrows and keeps
-    its shape. It stops at the floor either way.
+    its shape. It stops at the floor either way. `leverage` multiplies the pull on each pixel.
     """
 
-    def __init__(self, target: np.ndarray, law: VarianceLaw | None, floor: float | None) -> None:
+    def __init__(
+        self, target: np.ndarray, law: VarianceLaw | None, floor: float | None, leverage: Any = None
+    ) -> None:
         self.target = target
         self.freedom: Any = 1 if law is None else law.at(target)
         self._floor = np.float32(-np.inf if floor is None else floor)
         self._growth = None if law is None else np.maximum(law.slope(target), _LEAST_GROWTH)
+        if leverage is not None:
+            self.freedom = self.freedom * leverage
+            self._growth = None if self._growth is None else self._growth * leverage
 
     def to(self, pull: np.ndarray) -> np.ndarray:
         if self._growth is not None:

@@ -36,6 +36,10 @@ class Annealing:
         self._wanted = None
         if problem.known is not None and problem.task == "inpaint" and problem.sigma == 0:
             self._wanted = np.any(~problem.known, axis=0)
+        elif len(problem.factors) == 3 and guess.shape != problem.shape:
+            # A volume's margins can outnumber it, and only smooth light comes from them.
+            self._wanted = np.zeros(guess.shape[1:], bool)
+            self._step.crop(self._wanted)[...] = True
 
     def advance(self, number: int) -> Generator[float, None, Estimate]:
         problem, schedule, level = self._problem, self._schedule, self._levels[number]
