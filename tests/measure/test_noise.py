@@ -6,7 +6,7 @@ from skimage import data
 
 import napari_patchwise as pw
 from napari_patchwise._measure.noise_estimation import estimate_noise
-from napari_patchwise._model.noise_stabiliser import Stabiliser
+from napari_patchwise._model.noise_stabiliser import stabiliser_for
 from tests.scenes import psnr
 
 CELL = data.cell()[230:486, 290:546].astype(float)
@@ -47,7 +47,7 @@ def test_a_flat_square_does_not_lower_the_estimate(level):
 @given(st.floats(0, 5), st.floats(0.1, 20), st.floats(0.5, 200))
 def test_the_stabiliser_is_undone_without_bias(sigma, gain, photons):
     noise, level = pw.NoiseModel(sigma, gain, offset=50), 50 + gain * photons
-    stabiliser = Stabiliser(noise, 50)
+    stabiliser = stabiliser_for(noise, 50)
     stabilised = stabiliser.forward(noisy(np.full((300, 300), level), noise))
     error = stabiliser.inverse(stabilised.mean()) - level
     assert abs(error) < 0.02 * np.sqrt(noise.variance(level))

@@ -19,11 +19,12 @@ _MOST_PADDING = 0.8  # more is the flat ground of a drawing
 @dataclass(frozen=True)
 class IntensityRange:
     """`scene_high` leaves out the brightest few hundredths, which may be lamps. It is None if the
-    rest is no more than a noisy ground."""
+    rest is no more than a noisy ground. `mean` is the mean value."""
 
     low: float
     high: float
     scene_high: float | None = None
+    mean: float = 0.0
 
     @property
     def span(self) -> float:
@@ -53,9 +54,8 @@ def measure_range(planes: Sequence[np.ndarray]) -> IntensityRange:
     high = low + (span or float(values[-1] - values[0]) or abs(low) or 1.0)
     scene_high, steps = float(np.quantile(medians, _SCENE_SHARE)), abs(np.diff(unsorted[::7]))
     grain = np.median(steps[np.isfinite(steps)]) if np.isfinite(steps).any() else np.inf
-    return IntensityRange(
-        low, high, scene_high if scene_high - low > _SCENE_STEPS * grain else None
-    )
+    has_scene = scene_high - low > _SCENE_STEPS * grain
+    return IntensityRange(low, high, scene_high if has_scene else None, float(values.mean()))
 
 
 def _without_padding(plane: np.ndarray) -> np.ndarray:

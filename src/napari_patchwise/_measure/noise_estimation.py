@@ -1,143 +1,176 @@
 """Estimate the noise from the image alone.
 
-Blocks are sorted into bins by brightness. The calmest of each bin give the variance at that level,
-and a line is fitted under those variances.
+Impulses and stripes are found first, and taken out. The law of the level and the spectrum are then
+measured in turn, since each is best seen once the other is allowed for.
 """
 
-from collections.abc import Sequence
+import math
+from collections.abc import Callable, Sequence
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
-from napari_patchwise._measure.noise_blocks import Blocks, measure_blocks, sample_pixels
-from napari_patchwise._measure.noise_correlation import allow_for, find_correlation
-from napari_patchwise._model.noise import NoiseModel
+from napari_patchwise._measure.noise_blocks import Blocks, allow_for, sample_blocks
+from napari_patchwise._measure.noise_drift import find_drift
+from napari_patchwise._measure.noise_frames import (
+    Frame,
+    alone,
+    is_grey,
+    is_mosaic,
+    photosites,
+    pieces,
+)
+from napari_patchwise._measure.noise_impulses import find_impulses, measure_impulses
+from napari_patchwise._measure.noise_law import fit_law
+from napari_patchwise._measure.noise_spectrum import Spectrometer, block_powers
+from napari_patchwise._measure.noise_stripes import measure_stripes, without_stripes
+from napari_patchwise._model.findings import Finding
+from napari_patchwise._model.noise import MAX_CORRELATION, NoiseModel, drift_at, with_parts
+from napari_patchwise._model.noise_grain import Grains, coarse_power, total_share
+from napari_patchwise._model.noise_words import neighbour_correlations
 
-_MOST_BINS = 16
-_EVIDENCE_A_BIN = 800  # independent coefficients
-_LEAST_EVIDENCE = 150
-_CALM_SHARE = 0.05
-_CLIPPED_SHARE = 0.03
-_MODEL_ERROR = 0.04
-_TEXTURE_ERROR = 0.15
-_CLEARLY_BETTER = 8.0
-_LEAST_GROWTH = 1.25
+# Ratios of standard deviations. A camera's channels are better served by one law than by three.
+_CHANNELS_DISAGREE = 1.6
+_SHARED_BY_PLANES = 0.8  # a difference under this share of one plane's noise has lost some of it
+_LEAST_DEPTH_CORRELATION = 0.3
 
-
-class _Curve(NamedTuple):
-    """The variance in each bin, with its relative error."""
-
-    level: np.ndarray
-    variance: np.ndarray
-    error: np.ndarray
-    excess: np.ndarray
-    at_top: np.ndarray
-    at_bottom: np.ndarray
-
-    def only(self, chosen: np.ndarray) -> "_Curve":
-        return _Curve(*(column[chosen] for column in self))
+_MOSAIC = Finding("The picture is a raw colour mosaic, so its noise was measured colour by colour.")
+_NO_SCENE = Finding(
+    "The whole picture looks like grainy noise. If that grain is the specimen's, it was removed: "
+    "give the noise yourself.",
+    doubt=True,
+)
 
 
 def estimate_noise(planes: Sequence[np.ndarray]) -> NoiseModel:
-    """One model for all the 2-D `planes`, in which missing pixels are NaN."""
-    pixels, fresh_share = sample_pixels(planes)
-    blocks = measure_blocks(pixels, fresh_share)
+    """One model for grey `planes` of any number of spatial axes, with NaN where missing."""
+    return measure_noise([Frame(plane[None]) for plane in planes])[0]
+
+
+def measure_noise(windows: Sequence[Frame]) -> tuple[NoiseModel, list[Finding]]:
+    frames, findings = pieces(windows), []
+    if all(is_grey(frame.values) for frame in frames):
+        frames = [frame.channel(0) for frame in frames]
+    if mosaic := len(frames[0].values) == 1 and is_mosaic(frames):
+        frames, findings = photosites(frames), [_MOSAIC]
+
+    if impulses := measure_impulses(_planes(frames)):
+        frames = [_each(frame, lambda a: np.where(find_impulses(a), np.nan, a)) for frame in frames]
+    stripes = (0.0, 0.0) if mosaic else measure_stripes(_planes(frames))
+    frames = [_each(frame, lambda values: without_stripes(values, stripes)) for frame in frames]
+
+    frames, through = _with_best_evidence(frames)
+    models, is_all_noise = _fit_channels(frames, is_white=mosaic)
+    if is_all_noise:
+        findings.append(_NO_SCENE)
+    if windows[0].values.ndim > 3 and through > _LEAST_DEPTH_CORRELATION:
+        models = [_correlated_in_depth(model, through) for model in models]
+    models = [replace(model, stripes=stripes, impulses=impulses) for model in models]
+    return with_parts(np.array(models, object)), findings
+
+
+def _with_best_evidence(frames: list[Frame]) -> tuple[list[Frame], float]:
+    """The differences between planes, if they hold less of the scene and all of the noise; or else
+    the planes alone. Also the correlation of the noise from one plane to the next."""
+    single = alone(frames)
+    if any(frame.following is None for frame in frames):
+        return single, 0.0
+    one, two = sample_blocks(single), sample_blocks(frames)
+    if one is None or two is None or two.coarse.mean() > one.coarse.mean():
+        return single, 0.0
+    law = fit_law(one)
+    ratio = math.sqrt(np.median(two.finest) / (np.median(one.finest) or math.inf))
+    is_shared = ratio < _SHARED_BY_PLANES and not law.is_zero
+    if is_shared and Spectrometer(single).is_calm([law] * len(frames[0].values)):
+        return single, min(1 - ratio**2, MAX_CORRELATION)
+    return frames, 0.0
+
+
+def _fit_channels(frames: list[Frame], is_white: bool) -> tuple[list[NoiseModel], bool]:
+    """A model for each channel, and whether the picture holds nothing but grainy noise."""
+    channels = len(frames[0].values)
+    blocks = sample_blocks(frames)
     if blocks is None:
-        return NoiseModel()
-    bins = _bins_by_level(blocks)
-    correlation = find_correlation(blocks, bins)
-    if correlation:
-        blocks = allow_for(correlation, blocks)
-    curve = _Curve(*np.array([_measure_bin(blocks, members) for members in bins]).T)
-    curve = curve.only(curve.variance > 0)
-    if not curve.level.size or (blocks.flat_share > 0.5 and curve.excess.min() > 3):
-        return NoiseModel()  # a drawing: flat areas and their edges
-    model = _fit(curve, darkest=float(np.quantile(blocks.level, 0.002)))
-    return replace(model, correlation=correlation, saturation=_saturation(pixels, model))
+        return [NoiseModel()] * channels, False
+    laws = _fit_laws(blocks, channels)
+    if is_white or any(law.is_zero for law in laws):
+        return laws, False
+
+    spectrometer = Spectrometer(frames)
+    grain, colour = spectrometer.grains(laws)
+    if grain and blocks.spectra is not None:
+        mixed = block_powers(grain) + (channels - 1) * block_powers(colour or grain)
+        blocks = allow_for(mixed / mixed.mean(), blocks)
+        laws = _fit_laws(blocks, channels)
+    if laws[0] == laws[-1] and (drift := find_drift(blocks, laws[0])):
+        blocks = blocks.divided(drift_at(NoiseModel(drift=drift), blocks.places) ** 2)
+        laws = [replace(fit_law(blocks), drift=drift)] * channels
+    if any(law.is_zero for law in laws):
+        return laws, False
+    if grain or laws[0].drift:
+        again = spectrometer.grains(laws)
+        grain, colour = again if again[0] or not grain else (block_scaled(grain, colour))
+    is_all_noise = bool(grain) and coarse_power(grain) > 4 * total_share(grain)
+    is_all_noise = is_all_noise and spectrometer.is_empty(laws)
+    return [_with_grains(law, grain, colour) for law in laws], is_all_noise
 
 
-def _bins_by_level(blocks: Blocks) -> list[np.ndarray]:
-    """Half by count and half by brightness, so that a few bright objects get bins of their own."""
-    count = int(np.clip(len(blocks.level) * blocks.worth / _EVIDENCE_A_BIN, 1, _MOST_BINS))
-    shares = np.linspace(0.002, 0.998, 30)
-    levels = np.quantile(blocks.level, shares)
-    if levels[0] == levels[-1]:
-        return [np.arange(len(blocks.level))]
-    positions = (shares + (levels - levels[0]) / (levels[-1] - levels[0])) / 2
-    edges = np.interp(np.arange(1, count) / count, positions, levels)
-    # Rounding must not decide the bin of the many blocks whose level is exactly an edge.
-    numbers = np.searchsorted(edges + 1e-4 * (levels[-1] - levels[0]), blocks.level)
-    return [np.flatnonzero(numbers == number) for number in np.unique(numbers)]
+def block_scaled(grain: Grains, colour: Grains) -> tuple[Grains, Grains]:
+    total = total_share(grain)
+    return _divided(grain, total), _divided(colour, total)
 
 
-def _measure_bin(blocks: Blocks, members: np.ndarray) -> tuple[float, ...]:
-    members = members[np.argsort(blocks.coarse[members], kind="stable")]
-    coarse, fine = blocks.coarse[members], blocks.fine[members]
-    least = int(np.ceil(max(_CALM_SHARE * len(members), _LEAST_EVIDENCE / blocks.worth)))
-    count = least
-    for _ in range(4):
-        variance = _mean_without_outliers(fine[:count])
-        count = max(least, int(np.searchsorted(coarse, 1.2 * variance)))
-    calm = members[:count]
-    excess = max(float(np.median(coarse[:count])) / variance - 1, 0) if variance else 0
-    chance = np.sqrt(2 / (len(calm) * blocks.worth))
-    if excess > 1:  # even the calmest blocks are textured, and least so at the top frequencies
-        variance = min(variance, _mean_without_outliers(blocks.finest[calm]) * (1 + 2 * chance))
-    error = np.linalg.norm([chance, _MODEL_ERROR, _TEXTURE_ERROR * min(excess, 4)])
-    clipped = blocks.at_top[members].mean(), blocks.at_bottom[members].mean()
-    return blocks.level[calm].mean(), variance, float(error), excess, *clipped
+def _fit_laws(blocks: Blocks, channels: int) -> list[NoiseModel]:
+    """One law for all channels, unless some channel is far from it."""
+    pooled = fit_law(blocks)
+    if channels == 1:
+        return [pooled]
+    laws, is_apart = [], False
+    for channel in range(channels):
+        own = blocks.only(blocks.channel == channel)
+        law = fit_law(own) if len(own.level) else pooled
+        laws.append(pooled if law.is_zero else law)
+        if len(own.level):
+            levels = np.quantile(own.level, [0.3, 0.7])
+            is_apart |= disagree(laws[-1], pooled, levels, _CHANNELS_DISAGREE)
+    return laws if is_apart else [pooled] * channels
 
 
-def _mean_without_outliers(energies: np.ndarray) -> float:
-    return float(energies[energies <= 4 * np.median(energies)].mean())
+def disagree(one: NoiseModel, other: NoiseModel, levels: np.ndarray, ratio: float) -> bool:
+    """Whether their standard deviations at `levels` differ by more than `ratio`."""
+    low, high = sorted(float(np.sqrt(model.variance(levels)).sum()) for model in (one, other))
+    return high > ratio * low
 
 
-def _fit(curve: _Curve, darkest: float) -> NoiseModel:
-    """White noise, unless a variance that grows with the level fits far better."""
-    # Clipping lowers the variance at both ends. A pile of pixels at black can also be those with
-    # no photon, so the dark bins have no say in whether there is a gain, but help to measure it.
-    unsaturated = curve.at_top < _CLIPPED_SHARE
-    clear = unsaturated & (curve.at_bottom < _CLIPPED_SHARE)
-    calm = curve.excess < 1
-    if (clear & calm).sum() < min(3, calm.sum()) or not clear.any():
-        clear = unsaturated = np.ones_like(clear)
-    judged = curve.only(clear)
-    (white,), white_cost = _fit_under(judged, np.ones((1, clear.sum())))
-    if clear.sum() >= 3:
-        dark, gain, cost = _fit_line(judged, darkest)
-        low, high = dark + gain * (judged.level[[0, -1]] - darkest)
-        if white_cost > max(2 * cost, cost + _CLEARLY_BETTER) and high > _LEAST_GROWTH * low:
-            dark, gain, _ = _fit_line(curve.only(unsaturated), darkest)
-            if gain > 0:
-                return NoiseModel(np.sqrt(max(dark, 0)), gain, darkest + max(-dark / gain, 0))
-    return NoiseModel(np.sqrt(white))
+def _with_grains(law: NoiseModel, grain: Grains, colour: Grains) -> NoiseModel:
+    """The grains' shares are in units of `law`. They come out as shares of the whole."""
+    total = total_share(grain) if grain else 1.0
+    grain, colour = _divided(grain, total), _divided(colour, total)
+    correlation = float(neighbour_correlations(grain).mean()) if grain else 0.0
+    return replace(
+        law.scaled(math.sqrt(total)),
+        grain=grain if correlation else (),
+        colour_grain=colour,
+        correlation=round(min(correlation, MAX_CORRELATION), 2),
+    )
 
 
-def _fit_line(curve: _Curve, darkest: float) -> tuple[float, float, float]:
-    above = curve.level - darkest
-    (dark, slope), cost = _fit_under(curve, np.array([np.ones_like(above), above / above.max()]))
-    return float(dark), float(slope / above.max()), cost
+def _divided(grains: Grains, total: float) -> Grains:
+    return tuple((float(f"{share / total:.4g}"), *rest) for share, *rest in grains)
 
 
-def _fit_under(curve: _Curve, terms: np.ndarray) -> tuple[np.ndarray, float]:
-    """Robust least squares. Texture only adds variance, so a bin far above counts little."""
-    weights, fitted = np.ones_like(curve.error), curve.variance
-    for _ in range(12):
-        scale = np.sqrt(weights) / (curve.error * np.maximum(fitted, curve.variance / 2))
-        factors = np.linalg.lstsq((terms * scale).T, curve.variance * scale, rcond=None)[0]
-        fitted = np.maximum(factors @ terms, curve.variance / 100)
-        misfit = np.log(curve.variance / fitted) / curve.error
-        tolerance = np.where(misfit > 0, 1.5, 4) ** 2
-        weights = 1 / (1 + misfit**2 / tolerance)
-    return factors, float(-(tolerance * np.log(weights)).sum())
+def _correlated_in_depth(model: NoiseModel, correlation: float) -> NoiseModel:
+    grain, colour = (
+        tuple((share, round(correlation, 2), *rest) for share, *rest in grains)
+        for grains in (model.spectra[0], model.colour_grain)
+    )
+    return replace(model, grain=grain, colour_grain=colour)
 
 
-def _saturation(pixels: np.ndarray, model: NoiseModel) -> float | None:
-    """The highest value, if more pixels have it than have any of the values just below."""
-    top = np.fmax.reduce(pixels, axis=None)
-    near = pixels[pixels > top - 0.47 * np.sqrt(model.variance(top))]
-    counts = np.unique(near, return_counts=True)[1]
-    if len(counts) > 1 and counts[-1] >= 20 + 3 * counts[:-1].max() and top > model.offset:
-        return float(top)
-    return None
+def _planes(frames: Sequence[Frame]) -> list[np.ndarray]:
+    return [plane for frame in frames for plane in frame.values]
+
+
+def _each(frame: Frame, change: Callable[[np.ndarray], np.ndarray]) -> Frame:
+    following = None if frame.following is None else change(frame.following)
+    return Frame(change(frame.values), following, frame.box)

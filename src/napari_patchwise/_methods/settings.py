@@ -54,6 +54,13 @@ class Settings:
         high=MAX_STRENGTH,
         advanced=False,
     )
+    outliers: str = setting(
+        "auto",
+        "Outliers",
+        "Lone pixels far from their neighbours never disturb those around them. Auto keeps rare "
+        "ones in the result, as they may be real, and removes dense ones, as in salt and pepper.",
+        choices=("auto", "keep", "remove"),
+    )
     floor: str = setting(
         "auto",
         "Floor",

@@ -79,7 +79,8 @@ class Degradation:
         planes = layout.to_planes(clean).astype(np.float64)
         damaged = subsample.forward(damage._blur(planes[colours]))
         if self.noise is not None:
-            damaged = as_noise_model(self.noise).add_to(damaged, np.random.default_rng(seed))
+            noise, rng = as_noise_model(self.noise), np.random.default_rng(seed)
+            damaged = noise.add_to(damaged, rng, layout.ndim)
         observed = subsample.forward(planes).copy()
         if self.mask is not None:
             small = replace(layout, shape=layout.from_planes(observed).shape)

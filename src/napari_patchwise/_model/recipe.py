@@ -7,7 +7,7 @@ import os
 import re
 import zlib
 from collections.abc import Iterable
-from dataclasses import asdict, dataclass, fields
+from dataclasses import dataclass
 from importlib import metadata
 from pathlib import Path
 from typing import Any
@@ -17,7 +17,13 @@ import numpy as np
 from napari_patchwise._model.checks import check_whole
 from napari_patchwise._model.degradation import Degradation
 from napari_patchwise._model.layout import check_axes, check_spacing
-from napari_patchwise._model.noise import NoiseModel, as_noise_model
+from napari_patchwise._model.noise import (
+    FIRST_FIELDS,
+    NoiseModel,
+    as_noise_model,
+    from_document,
+    to_document,
+)
 from napari_patchwise._model.recipe_migration import migrate
 from napari_patchwise._model.storage import read_text, written_whole
 
@@ -88,7 +94,7 @@ class Recipe:
             "channel_axis": self.channel_axis,
             "axes": self.axes,
             "spacing": self.spacing,
-            "noise": None if damage.noise is None else asdict(as_noise_model(damage.noise)),
+            "noise": None if damage.noise is None else to_document(as_noise_model(damage.noise)),
             "degradation": {
                 **{name: getattr(damage, name) for name in _PLAIN_DAMAGE},
                 "psf": _pack_psf(damage.psf),
@@ -188,8 +194,10 @@ def _check_keys(name: str, entries: Any, keys: Iterable[str]) -> None:
 def _as_noise(entries: Any) -> NoiseModel | None:
     if entries is None:
         return None
-    _check_keys("noise", entries, [field.name for field in fields(NoiseModel)])
-    return NoiseModel(**entries)
+    noise: NoiseModel = from_document(entries)
+    if missing := [name for name in FIRST_FIELDS if name not in entries]:
+        raise ValueError(f"noise lacks the entry {missing[0]!r}.")
+    return noise
 
 
 def _pack_psf(psf: np.ndarray | None) -> Any:

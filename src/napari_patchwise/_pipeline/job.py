@@ -2,10 +2,10 @@
 
 import math
 import warnings
-from collections.abc import Generator
+from collections.abc import Generator, Sequence
 from contextlib import closing
 from dataclasses import asdict, dataclass, replace
-from functools import cache, cached_property, partial
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -19,21 +19,18 @@ from napari_patchwise._model.degradation import Degradation, boundary_of_crop, t
 from napari_patchwise._model.diagnostics import DIAGNOSTICS, diagnostics_of, with_maps
 from napari_patchwise._model.findings import Finding, sentences, warn_of_doubts
 from napari_patchwise._model.layout import Layout, result_dtype
-from napari_patchwise._model.noise import NoiseModel, as_noise_model
+from napari_patchwise._model.noise import NoiseModel, as_noise_model, cut_noise
 from napari_patchwise._model.operators import Subsample, each_axis, enlarged
 from napari_patchwise._model.recipe import Recipe
 from napari_patchwise._model.restoration import Restoration
 from napari_patchwise._patches.compiling import watch_compilation
 from napari_patchwise._patches.threads import single_threaded_blas
 from napari_patchwise._pipeline.axes import as_given, follows_time
+from napari_patchwise._pipeline.job_sample import JobSample
 from napari_patchwise._pipeline.limits import why_too_large
-from napari_patchwise._pipeline.plane import Plane
-from napari_patchwise._pipeline.sampling import Index, select, spread_windows
-from napari_patchwise._pipeline.sharpened_plane import SharpenedPlane
+from napari_patchwise._pipeline.noisy_plane import Context, NoisyPlane
+from napari_patchwise._pipeline.sampling import Index, select
 
-# The sides and number of the windows that are sampled, for two and three spatial axes.
-_SAMPLE_IN_MEMORY = {2: ((2048, 2048), 4), 3: ((32, 256, 256), 4)}
-_SAMPLE_OF_LAZY = {2: ((256, 256), 16), 3: ((16, 128, 128), 8)}
 # Frames on each side that a time-lapse draws on. More help a still scene, and cost time.
 _FRAMES_AROUND = {2: 4, 3: 2}
 _ALL = slice(None)
@@ -118,12 +115,17 @@ class Job:
         if self.findings is not None:
             return Survey(self.damage, self.findings)
         with single_threaded_blas():
-            found = survey(self.damage, cache(self._windows))
+            found = survey(self.damage, self._sample)
         warn_of_doubts(found.findings)
         return found
 
     @property
     def noise(self) -> NoiseModel:
+        """Where planes or channels have their own, the first."""
+        return self.all_noise.each[0]
+
+    @property
+    def all_noise(self) -> NoiseModel:
         assert self.survey.damage.noise is not None
         return as_noise_model(self.survey.damage.noise)
 
@@ -138,7 +140,9 @@ class Job:
         # Counted from the end, the axis is the same in one plane and in a stack of them.
         axis = self.layout.channel_axis
         axis = None if axis is None else axis - len(self.layout.shape)
-        axes, spacing, damage = as_given(self.layout, replace(self.survey.damage, noise=self.noise))
+        axes, spacing, damage = as_given(
+            self.layout, replace(self.survey.damage, noise=self.all_noise)
+        )
         return Recipe(
             self.method.name,
             asdict(self.settings),
@@ -154,7 +158,7 @@ class Job:
         if self.intensity is not None:
             return Calibration(self.survey, self.intensity)
         if self.is_lazy or index is None or self.too_large:
-            planes = self._sample()
+            planes = self._sample.channels()
         else:
             planes = list(self.read(index))
         return Calibration(self.survey, measure_range(planes))
@@ -175,6 +179,11 @@ class Job:
             values[:, clear & ~clear.all()] = np.nan  # what cannot be seen must lend no colour
         return values
 
+    def noise_within(self, stack: Sequence[range], window: Sequence[range]) -> NoiseModel:
+        """The noise of a part of the image, taken as an image of its own."""
+        sides = zip(window[-2:], self.layout.plane[-2:], strict=True)
+        return cut_noise(self.all_noise, stack, [(at.start / n, at.stop / n) for at, n in sides])
+
     def only(self, index: Index, *window: slice) -> "Job":
         """The job for a window of one plane, loaded, with no stack axes and the same noise."""
         whole = self.layout.plane
@@ -185,8 +194,12 @@ class Job:
             return layout.from_planes(self._load(array, index, _ALL, *window))
 
         observed, mask = layout.from_planes(planes), self.damage.mask
+        spans = [
+            range(size)[span] for size, span in zip(whole, (*window, *[_ALL] * 3), strict=False)
+        ]
         damage = replace(
             self.survey.damage,
+            noise=self.noise_within([range(at, at + 1) for at in index], spans),
             mask=None if mask is None else load(mask),
             boundary=self.damage.boundary
             if layout.plane == whole
@@ -237,18 +250,14 @@ class Job:
             return
         watch_compilation()
         with single_threaded_blas():
-            plane, estimate = self._plane(index, values), None
-            for step in self.method.run(plane.problem, self.settings):
-                if not isinstance(step, Estimate):
-                    yield step
-                    continue
-                estimate = step
-                if intermediate:
-                    yield self._complete(index, plane.finish(step))
-            assert estimate is not None
-            finished = self._complete(index, plane.finish(estimate))
+            plane = self._plane(index, values)
+            for step in plane.steps(
+                lambda given: self.method.run(given, self.settings), intermediate
+            ):
+                if isinstance(step, Estimate):
+                    step = finished = self._complete(index, step)
+                yield step
         warn_of_doubts(finished.findings)
-        yield from (1.0, finished)
 
     def explain(
         self, result: Restoration, *pixel: int, iteration: int | None = None
@@ -273,44 +282,26 @@ class Job:
         where = (*(slice(place, place + 1) for place in index), *within, *whole)
         return np.asarray(select(self.layout, array, where))[(0,) * len(index)]
 
-    def _sample(self) -> list[np.ndarray]:
-        return [channel for window in self._windows() for channel in window]
-
-    def _windows(self) -> list[np.ndarray]:
-        return self._lazy_windows if self.is_lazy else self._read_windows()
-
-    def _read_windows(self) -> list[np.ndarray]:
-        """A few windows. Blank ones, as on a slide's bare glass, are skipped."""
-        sides, count = (_SAMPLE_OF_LAZY if self.is_lazy else _SAMPLE_IN_MEMORY)[self.layout.ndim]
-        windows = []
-        for where in spread_windows(self.layout, sides):
-            values = self.read(*where)
-            if np.fmin.reduce(values, axis=None) < np.fmax.reduce(values, axis=None):
-                windows.append(values)
-            if len(windows) == count:
-                break
-        return windows or [values]
-
     @cached_property
-    def _lazy_windows(self) -> list[np.ndarray]:
-        return self._read_windows()
+    def _sample(self) -> JobSample:
+        return JobSample(self.layout, self.read, self.is_lazy)
 
-    def _plane(self, index: Index, values: np.ndarray) -> Plane:
-        nearby = [self.read(other) for other in self._neighbours(index)]
-        kind: Any = Plane
-        if task_of(self.damage) in ("deblur", "zoom"):
-            kind = partial(SharpenedPlane, has_floor=self.settings.floor == "auto")
-        return kind(
-            values,
+    def _plane(self, index: Index, values: np.ndarray) -> NoisyPlane:
+        nearby = (self.read(other) for other in self._neighbours(index))
+        frames = [values, *(plane for plane in nearby if not np.isnan(plane).all())]
+        intensity = self.intensity or measure_range(
+            self._sample.channels() if self.is_lazy else list(values)
+        )
+        noise = cut_noise(self.all_noise, [range(at, at + 1) for at in index])
+        context = Context(
             self.survey.damage,
-            self.noise,
-            self.intensity or measure_range(self._sample() if self.is_lazy else list(values)),
+            intensity,
             self.method,
-            [plane for plane in nearby if not np.isnan(plane).all()],
-            strength=self.settings.strength,
-            spacing=self.layout.spacing,
+            self.settings,
+            self.layout.spacing,
             is_movie=self.layout.time is not None,
         )
+        return NoisyPlane(frames, noise, context)
 
     def _neighbours(self, index: Index) -> list[Index]:
         """The frames within reach. Those of a time-lapse come nearest first."""

@@ -11,12 +11,13 @@ from napari_patchwise._methods.contract import SMALLEST_SIDE, Estimate, Method, 
 from napari_patchwise._model.degradation import Degradation
 from napari_patchwise._model.diagnostics import with_maps
 from napari_patchwise._model.filling import fill_smoothly
-from napari_patchwise._model.noise import NoiseModel, autocorrelation
+from napari_patchwise._model.noise import NoiseModel
 from napari_patchwise._model.operators import each_axis, enlarged, pad_plane
 from napari_patchwise._pipeline.units import choose_units
 
 _LEAST_SIGMA = 0.05
-_RAISING_POWER = 0.4  # 0.5 would give the level at frequency 0
+MOSTLY_KNOWN = 0.8
+"""With fewer known pixels, filling the gaps spoils the spectrum of the noise."""
 
 
 class Plane:
@@ -44,7 +45,8 @@ class Plane:
         self._is_point = max(self._factors) == 1 or sampling == "point"
         is_blurred = damage.psf is not None or not self._is_point
         self._is_exact = noise.scaled(strength).is_zero and not is_blurred
-        self._units = choose_units(noise, intensity, strength, is_blurred)
+        can_whiten = max(self._factors) == 1 and bool(self._known.mean() > MOSTLY_KNOWN)
+        self._units = choose_units(noise, intensity, strength, values.shape, is_blurred, can_whiten)
 
         problem = Problem(
             observed=self._prepare(values),
@@ -62,7 +64,7 @@ class Plane:
             problem = replace(problem, known=None)  # stray NaNs keep their smooth first guess
         if problem.task == "denoise":
             problem = replace(problem, sigma=max(problem.sigma, _LEAST_SIGMA))
-        self.problem = _with_correlation(problem, noise.correlation, method)
+        self.problem = problem
 
     def finish(self, estimate: Estimate) -> Estimate:
         """A method's estimate in the image's own units and size."""
@@ -107,14 +109,3 @@ class Plane:
         if self._is_exact:
             samples = image[:, *(slice(None, None, factor) for factor in factors)]
             np.copyto(samples, self._values, where=self._known)
-
-
-def _with_correlation(problem: Problem, correlation: float, method: Method) -> Problem:
-    """Correlated noise gathers at low frequencies. A method that takes it for white must be told
-    about the level that it has there, or it keeps the noise as blotches."""
-    if not correlation:
-        return problem
-    square = autocorrelation(correlation)
-    if method.whitens and problem.task == "denoise":
-        return replace(problem, correlation=square)
-    return replace(problem, sigma=problem.sigma * float(square.sum()) ** _RAISING_POWER)

@@ -5,11 +5,18 @@ import math
 import numpy as np
 
 from napari_patchwise._measure.intensity import IntensityRange
-from napari_patchwise._model.noise import NoiseModel
-from napari_patchwise._model.noise_stabiliser import Stabiliser
+from napari_patchwise._model.noise import NoiseModel, channel_models, drift_over
+from napari_patchwise._model.noise_grain import coarse_power
+from napari_patchwise._model.noise_stabiliser import stabiliser_for
+from napari_patchwise._pipeline.whitening import Whitening, is_white
 
 WORKING_SPAN = 255.0
 _TYPICAL_LEVEL = 0.5
+# Grainy noise that cannot be whitened is taken for stronger white noise, or it stays as blotches.
+_RAISING_POWER = 0.4  # 0.5 would give its level at the coarsest scales
+# Real grain strays from its model. More leaves less of it, and less of the faintest detail.
+_GRAIN_ALLOWANCE = 1.1
+_NO_NOISE = 1e-4  # of the span, for a channel that has none beside others that have
 
 
 class LinearUnits:
@@ -17,7 +24,8 @@ class LinearUnits:
 
     def __init__(self, noise: NoiseModel, intensity: IntensityRange, strength: float) -> None:
         typical = intensity.low + _TYPICAL_LEVEL * intensity.span
-        sigma = strength * (math.sqrt(noise.variance(typical)) if noise.gain else noise.sigma)
+        sigma = strength * max(math.sqrt(one.variance(typical)) for one in noise.each)
+        sigma *= _raising(noise)
         self._low = intensity.low
         self._scale = WORKING_SPAN / max(intensity.span, sigma)
         self.sigma = sigma * self._scale
@@ -32,31 +40,72 @@ class LinearUnits:
 
 
 class StabilisedUnits:
-    """Units in which the noise has the same `sigma` at every level."""
+    """Units in which the noise has the same `sigma` in every channel, place and level, and at every
+    scale too if there is a `whitening`. Arrays are (channels, *space)."""
 
-    def __init__(self, noise: NoiseModel, intensity: IntensityRange, strength: float) -> None:
+    def __init__(
+        self,
+        models: list[NoiseModel],
+        intensity: IntensityRange,
+        strength: float,
+        whitening: Whitening | None,
+    ) -> None:
+        self._noise, self._whitening = models[0], whitening
+        faint = NoiseModel(_NO_NOISE * intensity.span)
         # A weak filter leaves noise in, and with it less bias to undo. A strong one makes no more.
-        self._stabiliser = Stabiliser(noise.scaled(min(strength, 1)), intensity.low)
+        weakened = [m.scaled(min(strength, 1)) if m.sigma or m.gain else faint for m in models]
+        distinct = {model: stabiliser_for(model, intensity.low) for model in weakened}
+        self._stabilisers = [distinct[model] for model in weakened]
         sigma = max(strength, 1)
-        span = float(self._stabiliser.forward(np.array(intensity.high)))
+        sigma *= _raising(models[0]) if whitening is None else whitening.level * _GRAIN_ALLOWANCE
+        span = min(float(one.forward(np.array(intensity.high))) for one in distinct.values())
         self._scale = WORKING_SPAN / max(span, sigma)
         self.sigma = sigma * self._scale
 
     def to_working(self, values: np.ndarray) -> np.ndarray:
-        return (self._stabiliser.forward(values) * self._scale).astype(np.float32, order="C")
-
-    def from_working(self, values: np.ndarray) -> np.ndarray:
-        return self._stabiliser.inverse(values.astype(np.float64) / self._scale)
+        pairs = zip(self._stabilisers, values, strict=True)
+        return self._evened([stabiliser.forward(plane) for stabiliser, plane in pairs])
 
     def result_to_working(self, values: np.ndarray) -> np.ndarray:
-        return (self._stabiliser.expected(values) * self._scale).astype(np.float32, order="C")
+        pairs = zip(self._stabilisers, values, strict=True)
+        return self._evened([stabiliser.expected(plane) for stabiliser, plane in pairs])
+
+    def from_working(self, values: np.ndarray) -> np.ndarray:
+        if self._whitening is not None:
+            values = self._whitening.undo(values)
+        pairs = zip(self._stabilisers, values / self._scales(values.shape), strict=True)
+        return np.array([stabiliser.inverse(plane) for stabiliser, plane in pairs])
+
+    def _evened(self, planes: list[np.ndarray]) -> np.ndarray:
+        values = (np.array(planes) * self._scales(planes[0].shape)).astype(np.float32)
+        return values if self._whitening is None else self._whitening.forward(values)
+
+    def _scales(self, shape: tuple[int, ...]) -> np.ndarray:
+        drift = drift_over(self._noise, shape[-2:]) if self._noise.drift else np.ones(1)
+        return self._scale / drift
 
 
 def choose_units(
-    noise: NoiseModel, intensity: IntensityRange, strength: float, is_blurred: bool
+    noise: NoiseModel,
+    intensity: IntensityRange,
+    strength: float,
+    shape: tuple[int, ...],
+    is_blurred: bool,
+    can_whiten: bool,
 ) -> LinearUnits | StabilisedUnits:
-    """The root of a blurred image is not the blur of a root, so a blurred one stays linear."""
-    is_uniform = not noise.gain and noise.saturation is None
-    if is_blurred or is_uniform or noise.scaled(strength).is_zero:
+    """For a plane of `shape`, (channels, *space). The root of a blurred image is not the blur of a
+    root, so a blurred one stays linear."""
+    models = channel_models(noise, (), shape[0])
+    if is_blurred or not strength or not any(model.sigma or model.gain for model in models):
         return LinearUnits(noise, intensity, strength)
-    return StabilisedUnits(noise, intensity, strength)
+    if can_whiten and not is_white(models[0], shape[0], len(shape) - 1):
+        return StabilisedUnits(models, intensity, strength, Whitening(models[0], shape))
+    varies = noise.gain or noise.law or noise.drift or noise.parts
+    if varies or noise.saturation is not None or noise.floor is not None:
+        return StabilisedUnits(models, intensity, strength, None)
+    return LinearUnits(noise, intensity, strength)
+
+
+def _raising(noise: NoiseModel) -> float:
+    is_grainy = noise.grain or noise.correlation
+    return coarse_power(noise.spectra[0]) ** _RAISING_POWER if is_grainy else 1.0

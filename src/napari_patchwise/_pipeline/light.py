@@ -1,0 +1,103 @@
+"""Giving back the light that a denoiser takes from faint spots and from dim regions."""
+
+import numpy as np
+from scipy import fft, ndimage
+
+from napari_patchwise._model.noise import NoiseModel, channel_models, drift_over
+from napari_patchwise._model.noise_grain import power
+
+_REGION = 33  # px; a narrower one keeps the light of smaller regions, and lets more noise back
+_REACH = 7
+_WIDTHS = np.array([1.0, 1.5, 2.2])  # of the spots that are looked for, in px
+# In standard deviations of the noise. Lower ones give back fainter spots, and invent more.
+_MISSING = 2.0  # how much of a spot the estimate must lack
+_DOUBTFUL, _CERTAIN = 4.2, 5.0  # how clearly the data show it; chance gives 5 in one of 10 pictures
+_ROUND = 0.75  # the least likeness to a spot, which keeps edges and lines out
+_CLEAR_OF_CLIPPING = 2.0
+
+_STEPS = np.arange(-_REACH, _REACH + 1)
+_SPOTS = np.exp(-np.add.outer(_STEPS**2, _STEPS**2).ravel() / (2 * _WIDTHS[:, None] ** 2))
+_ABOVE_GROUND = _SPOTS - _SPOTS.mean(axis=1, keepdims=True)
+_NORMS = np.linalg.norm(_ABOVE_GROUND, axis=1)
+
+
+def keep_light(estimate: np.ndarray, observed: np.ndarray, noise: NoiseModel) -> None:
+    """Corrects `estimate` in place. Both are (channels, *space), with NaN where not observed."""
+    models = channel_models(noise, (), len(estimate))
+    for channel, model in enumerate(models):
+        sizes = _noise_in_spots(model, len(models))
+        for index in np.ndindex(estimate.shape[1:-2]):
+            plane = estimate[channel][index]
+            residual = observed[channel][index] - plane
+            residual[np.isnan(residual)] = 0
+            if model.gain or model.law:
+                residual -= _give_back_regions(plane, residual, model)
+            if min(plane.shape) > 2 * _REACH:
+                _give_back_spots(plane, residual, model, sizes)
+
+
+def _give_back_regions(plane: np.ndarray, residual: np.ndarray, noise: NoiseModel) -> np.ndarray:
+    """No transform is undone without some bias. What a region lacks is shared out by variance."""
+    shares = noise.variance(plane) + noise.gain**2 / 1000
+    for sign, end in ((1, noise.saturation), (-1, noise.floor)):
+        if end is not None:  # there the data themselves are biased
+            shares *= sign * (end - plane) > _CLEAR_OF_CLIPPING * np.sqrt(noise.variance(end))
+    lacking, total = (
+        ndimage.uniform_filter(ndimage.uniform_filter(values, _REGION), _REGION)
+        for values in (residual * (shares > 0), shares)
+    )
+    change = shares * lacking / np.maximum(total, shares / _REGION**2 + 1e-300)
+    plane += change
+    return change
+
+
+def _give_back_spots(
+    plane: np.ndarray, residual: np.ndarray, noise: NoiseModel, sizes: np.ndarray
+) -> None:
+    rows, columns = _candidates(plane, residual, noise, sizes[1])
+    around = (
+        np.clip(rows[:, None, None] + _STEPS[:, None], 0, plane.shape[0] - 1),
+        np.clip(columns[:, None, None] + _STEPS, 0, plane.shape[1] - 1),
+    )
+    kept, lost = (values[around].reshape(len(rows), _STEPS.size**2) for values in (plane, residual))
+    level = (kept + lost) @ _SPOTS.T / _SPOTS.sum(axis=1)
+    deviation = np.sqrt(noise.variance(np.maximum(level, kept.mean(axis=1, keepdims=True))))
+    if noise.drift:
+        deviation = deviation * drift_over(noise, plane.shape)[rows, columns, None]
+    held, missing = (patches @ _ABOVE_GROUND.T / _NORMS for patches in (kept, lost))
+    seen = held + missing
+    rest = np.var(kept, axis=1, keepdims=True) * kept.shape[1] - held**2
+    clearness = np.sign(missing) * seen / (deviation * sizes + 1e-300)
+    clearness *= seen**2 > _ROUND**2 * (seen**2 + rest)
+    best = np.arange(len(rows)), clearness.argmax(axis=1)
+    share = np.clip((clearness[best] - _DOUBTFUL) / (_CERTAIN - _DOUBTFUL), 0, 1)
+    heights, chosen = share * (missing / _NORMS)[best], share > 0
+    spots = heights[chosen, None] * _SPOTS[best[1][chosen]]
+    shaped = spots.reshape(-1, _STEPS.size, _STEPS.size)
+    np.add.at(plane, (around[0][chosen], around[1][chosen]), shaped)
+
+
+def _candidates(
+    plane: np.ndarray, residual: np.ndarray, noise: NoiseModel, size: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """The peaks and pits of the smoothed residual."""
+    smooth = np.abs(ndimage.gaussian_filter(residual.astype(np.float32), _WIDTHS[1], truncate=2.5))
+    varies = noise.gain or noise.law
+    least = _MISSING * size / (2 * np.sqrt(np.pi) * _WIDTHS[1])
+    least = least * (np.sqrt(noise.variance(plane)) if varies else noise.sigma)
+    if noise.drift:
+        least = least * drift_over(noise, plane.shape)
+    rows, columns = np.nonzero((smooth > least)[1:-1, 1:-1])
+    for down, across in np.ndindex(3, 3):
+        is_highest = smooth[rows + 1, columns + 1] >= smooth[rows + down, columns + across]
+        rows, columns = rows[is_highest], columns[is_highest]
+    return rows + 1, columns + 1
+
+
+def _noise_in_spots(noise: NoiseModel, channels: int) -> np.ndarray:
+    """The noise that each spot's filter lets through, over what it would of white noise."""
+    frequencies = [fft.fftfreq(_STEPS.size)] * 2
+    brightness, colour = (power(grains, frequencies).ravel() for grains in noise.spectra)
+    filters = (_ABOVE_GROUND / _NORMS[:, None]).reshape(-1, _STEPS.size, _STEPS.size)
+    gains = np.abs(fft.fft2(filters, norm="ortho")).reshape(len(filters), -1) ** 2
+    return np.sqrt(gains @ (brightness + (channels - 1) * colour) / channels)

@@ -1,0 +1,82 @@
+"""Denoising at several sizes, for noise that a patch cannot see whole.
+
+Grainy noise holds most of its power at coarse scales, and a few photons become Gaussian noise only
+once pixels are summed. Either way the plane is halved, a few times if need be, and each size lends
+the next its coarse scales.
+"""
+
+import math
+
+import numpy as np
+from scipy import ndimage
+
+from napari_patchwise._measure.intensity import IntensityRange
+from napari_patchwise._model.noise import NoiseModel, channel_models, drift_over
+from napari_patchwise._model.noise_grain import coarse_power, opponent_axes, total_share
+
+_GRAINY = 1.8  # the power at coarse scales, over that of white noise, that calls for a half size
+_COARSE_GRAINED = 4.0  # and for a quarter size
+_ENOUGH_PHOTONS = 2.0  # in the mean pixel
+_MOST_HALVINGS = 5
+_SMALLEST = 16
+_HANDOVER = 1.0  # in coarse pixels; wider trusts the finer size with more scales
+# Detail with less than this share of the noise's variance is mostly left-over noise. More leaves
+# empty ground emptier, and loses more of the faintest texture.
+_LEFT_OVER = 0.03
+_GATE_SIDE = 13
+_SPLIT = np.array([-3, 22, 128, -22, 3]) / 128  # a pixel's first half, from the means around it
+
+
+def count_halvings(noise: NoiseModel, intensity: IntensityRange, shape: tuple[int, ...]) -> int:
+    """For a plane of `shape`, (channels, *space)."""
+    grains = [grain for grain in noise.spectra[: shape[0]] if total_share(grain)]
+    coarseness = max(coarse_power(grain) / total_share(grain) for grain in grains)
+    count = int(coarseness > _GRAINY) + int(coarseness > _COARSE_GRAINED)
+    if noise.gain and (photons := noise.variance(intensity.mean) / noise.gain**2) < _ENOUGH_PHOTONS:
+        count = max(count, math.ceil(math.log(_ENOUGH_PHOTONS / max(photons, 1e-6), 4)))
+    return max(min(count, _MOST_HALVINGS, int(math.log2(min(shape[-2:]) / _SMALLEST))), 0)
+
+
+def halved(values: np.ndarray) -> np.ndarray:
+    """The means of the known pixels in squares of four."""
+    spare = [(0, 0)] * (values.ndim - 2) + [(0, size % 2) for size in values.shape[-2:]]
+    even = np.pad(values, spare, "edge") if np.any(spare) else values
+    corners = np.array([even[..., row::2, column::2] for row, column in np.ndindex(2, 2)])
+    known = ~np.isnan(corners)
+    if known.all():
+        return corners.mean(axis=0)
+    counts = known.sum(axis=0)
+    return np.where(counts, corners.sum(axis=0, where=known) / np.maximum(counts, 1), np.nan)
+
+
+def merged(fine: np.ndarray, coarse: np.ndarray, noise: NoiseModel) -> np.ndarray:
+    """The estimate `fine`, with the coarse scales of an estimate at half its size."""
+    paired = zip(channel_models(noise, (), len(coarse)), coarse, strict=True)
+    variance = np.array([model.variance(plane) + model.gain**2 / 100 for model, plane in paired])
+    variance = np.maximum(variance / (scale := variance.max()), 1e-12)
+    if noise.drift:
+        variance *= drift_over(noise, coarse.shape[-2:]) ** 2
+    # Weighed, lest the errors of bright places spill into dark ones.
+    trust = _smoothed(1 / variance)
+    fine = fine + _doubled(_smoothed((coarse - halved(fine)) / variance) / trust, fine.shape)
+
+    ground, axes = _doubled(coarse, fine.shape), opponent_axes(len(fine))
+    detail = np.tensordot(axes, fine - ground, 1)
+    rough = ndimage.uniform_filter(halved(detail**2) / scale, _GATE_SIDE // 2 | 1, axes=(-2, -1))
+    shares = [total_share(noise.spectra[min(number, 1)]) for number in range(len(fine))]
+    left_over = _LEFT_OVER * np.multiply.outer(shares, variance.mean(axis=0))
+    gate = _doubled(rough.clip(0) / (rough.clip(0) + left_over + 1e-30), fine.shape).clip(0, 1)
+    return ground + np.tensordot(axes.T, detail * gate, 1)
+
+
+def _smoothed(values: np.ndarray) -> np.ndarray:
+    return ndimage.gaussian_filter(values, _HANDOVER, truncate=3, axes=(-2, -1))
+
+
+def _doubled(values: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
+    """Smoothly enlarged to `shape`, such that `halved` gives `values` back."""
+    for axis in (values.ndim - 2, values.ndim - 1):
+        first = ndimage.correlate1d(values, _SPLIT, axis)
+        pairs = np.stack([first, 2 * values - first], axis + 1)
+        values = pairs.reshape(*values.shape[:axis], -1, *values.shape[axis + 1 :])
+    return values[..., : shape[-2], : shape[-1]]
