@@ -135,4 +135,7 @@ def _report(steps: Generator[float | Outcome, None, None], given: Namespace) -> 
             elif not given.quiet:
                 noise = "" if step.recipe is None else f" (noise: {step.recipe.degradation.noise})"
                 print(f"{step.source} -> {step.target}{noise}", flush=True)
+                for finding in () if step.recipe is None else step.recipe.findings:
+                    if finding not in step.warnings:
+                        print(f"  {finding}", flush=True)
     return failed

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import fields
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -24,12 +25,12 @@ _SHAPES: dict[str, tuple[Callable[..., np.ndarray], str]] = {
 def parse_noise(text: str) -> NoiseModel | None:
     if text == "auto":
         return None
-    names = [field.name for field in fields(NoiseModel)]
+    names = [field.name for field in fields(NoiseModel) if not isinstance(field.default, tuple)]
     entries = [
         entry.partition("=") for entry in (text if "=" in text else f"sigma={text}").split(",")
     ]
     try:
-        values = {name.strip(): float(value) for name, _, value in entries}
+        values: dict[str, Any] = {name.strip(): float(value) for name, _, value in entries}
     except ValueError:
         values = {}
     if len(values) != len(entries) or not values.keys() <= set(names):

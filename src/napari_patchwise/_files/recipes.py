@@ -41,6 +41,8 @@ def needs_file(recipe: Recipe) -> bool:
     damage = recipe.degradation
     if damage.mask is not None or recipe.needs_mask:
         return True
+    if any(isinstance(value, tuple) for value in (_noise_entries(recipe) or {}).values()):
+        return True
     return damage.psf is not None and _psf_formula(damage.psf) is None
 
 
