@@ -14,6 +14,7 @@ import napari_patchwise as pw
 
 MEAN_ALLOWANCE = 0.15
 CELL_ALLOWANCE = 0.5
+PAPER_PRESET_ALLOWANCE = 0.5  # on the mean, since every paper leaves things unsaid
 SET12 = [
     *(f"{name}256" for name in ("cameraman", "house", "peppers", "starfish", "monarch")),
     *(f"{name}256" for name in ("airplane", "parrot")),
@@ -106,8 +107,8 @@ class Cell:
         return score
 
 
-def read_cells(folder: Path) -> list[Cell]:
-    with (folder / "published.csv").open(newline="", encoding="utf-8-sig") as table:
+def read_cells() -> list[Cell]:
+    with Path(__file__).with_name("published.csv").open(newline="", encoding="utf-8-sig") as table:
         return [
             Cell(**{name: Cell.__annotations__[name](text) for name, text in row.items()})
             for row in csv.DictReader(table)

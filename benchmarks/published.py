@@ -1,19 +1,32 @@
-"""Score a method on the papers' experiments, and print a Markdown table.
+"""Score methods on the papers' experiments, under both presets, and print a Markdown table.
 
-python benchmarks/published.py FOLDER --method ple
+python benchmarks/published.py FOLDER --scores scores.json
+python benchmarks/published.py FOLDER --method ple --presets paper --images '*256*'
 python benchmarks/published.py FOLDER --method auto --papers all --tasks deblur --set quality=best
 """
 
 import ast
 import contextlib
 import fnmatch
+import json
 import sys
 import time
-from dataclasses import replace
+from dataclasses import astuple, replace
 from itertools import groupby
+from pathlib import Path
 
 import numpy as np
-from protocol import CELL_ALLOWANCE, MEAN_ALLOWANCE, folder_parser, read_cells, read_image
+from protocol import (
+    CELL_ALLOWANCE,
+    MEAN_ALLOWANCE,
+    PAPER_PRESET_ALLOWANCE,
+    folder_parser,
+    read_cells,
+    read_image,
+)
+
+PRESETS = ["tuned", "paper"]
+WITHOUT_A_PAPER = ("auto", "lowrank")
 
 
 def parse_setting(text):
@@ -25,59 +38,96 @@ def parse_setting(text):
 
 def parse_arguments():
     parser = folder_parser(__doc__)
-    parser.add_argument("--method", required=True)
+    parser.add_argument("--method", help="(default: each paper's own)")
     parser.add_argument("--papers", nargs="+", help="whose tables, or all (default: its own)")
+    parser.add_argument("--presets", nargs="+", choices=PRESETS, default=PRESETS)
     parser.add_argument("--tasks", nargs="+", default=["denoise", "inpaint", "deblur", "zoom"])
     parser.add_argument("--groups", default="*", help="a pattern, such as 'denoise-*'")
     parser.add_argument("--images", default="*", help="a pattern, such as '*256*'")
     parser.add_argument("--set", action="append", type=parse_setting, default=[], metavar="K=V")
+    parser.add_argument("--scores", type=Path, help="a file that keeps them, to resume a long run")
     return parser.parse_args()
+
+
+class Scores:
+    """Each experiment runs once: several papers share some, and a file may hold earlier ones."""
+
+    def __init__(self, folder, path):
+        self._folder, self._path = folder, path
+        self._known = json.loads(path.read_text()) if path and path.exists() else {}
+
+    def of(self, cell, method, settings):
+        variant = cell.variant if cell.method == method else ""
+        experiment = replace(cell, method=method, group="", variant=variant, value=0, basis="")
+        key = json.dumps([astuple(experiment), settings], sort_keys=True)
+        if key not in self._known:
+            start = time.process_time()
+            self._known[key] = cell.score(read_image(self._folder, cell.image), method, **settings)
+            print(
+                f"  {method} {settings} {cell.group} {cell.image} {cell.observed:g}: "
+                f"{self._known[key]:.2f} against {cell.value:.2f}, "
+                f"{time.process_time() - start:.1f} s of CPU",
+                file=sys.stderr,
+            )
+            if self._path:
+                self._path.write_text(json.dumps(self._known, indent=0))
+        return self._known[key]
+
+
+def verdict(cells, scores, preset):
+    """The columns of one preset. Only the tuned one is held to single cells."""
+    gaps = np.subtract(scores, [cell.value for cell in cells])
+    printed = [gap for gap, cell in zip(gaps, cells, strict=True) if cell.basis == "printed"]
+    if preset == "paper":
+        is_reproduced = gaps.mean() >= -PAPER_PRESET_ALLOWANCE
+    else:
+        is_reproduced = (
+            gaps.mean() >= -MEAN_ALLOWANCE and min(printed, default=0) >= -CELL_ALLOWANCE
+        )
+    worst = f"{min(printed):+.2f}" if printed else "none"
+    return [
+        f"{np.mean(scores):.2f}",
+        f"{gaps.mean():+.2f}",
+        worst,
+        "yes" if is_reproduced else "no",
+    ]
+
+
+def print_row(columns):
+    print(f"| {' | '.join(columns)} |", flush=True)
 
 
 def main():
     arguments = parse_arguments()
-    has_paper = arguments.method not in ("auto", "lowrank")
-    papers = arguments.papers or [arguments.method if has_paper else "all"]
+    method, settings = arguments.method, dict(arguments.set)
+    has_presets = method not in WITHOUT_A_PAPER
+    papers = arguments.papers or [method if method and has_presets else "all"]
+    presets = arguments.presets if has_presets else ["tuned"]
     cells = [
         cell
-        for cell in read_cells(arguments.folder)
+        for cell in read_cells()
         if (cell.method in papers or "all" in papers)
         and cell.task in arguments.tasks
         and fnmatch.fnmatch(cell.group, arguments.groups)
         and fnmatch.fnmatch(cell.image, arguments.images)
     ]
-    print("| Paper | Group | Published | Ours | Difference | Worst printed cell | Reproduced |")
-    print("|---|---|---|---|---|---|---|")
-    done = {}
+    header = ["Paper", "Group", "Cells", "Published"]
+    for preset in presets:
+        header += [f"`{preset}`", "Difference", "Worst printed cell", "Reproduced"]
+    print_row(header)
+    print_row(["---"] * len(header))
+    scores = Scores(arguments.folder, arguments.scores)
     for (paper, group), members in groupby(cells, lambda cell: (cell.method, cell.group)):
-        scores = {cell: score_once(cell, arguments, done) for cell in members}
-        published = np.mean([cell.value for cell in scores])
-        ours = np.mean(list(scores.values()))
-        gaps = [score - cell.value for cell, score in scores.items() if cell.basis == "printed"]
-        reproduced = ours >= published - MEAN_ALLOWANCE and min(gaps, default=0) >= -CELL_ALLOWANCE
-        derived = "" if len(gaps) == len(scores) else " (derived)"
-        worst = f"{min(gaps):+.2f}" if gaps else "none"
-        print(
-            f"| {paper} | {group} | {published:.2f}{derived} | {ours:.2f} | "
-            f"{ours - published:+.2f} | {worst} | {'yes' if reproduced else 'no'} |",
-            flush=True,
-        )
-
-
-def score_once(cell, arguments, done):
-    """Several papers share an experiment, which need not run again."""
-    variant = cell.variant if cell.method == arguments.method else ""
-    experiment = replace(cell, method="", group="", variant=variant, value=0, basis="")
-    if experiment not in done:
-        start = time.process_time()
-        clean = read_image(arguments.folder, cell.image)
-        done[experiment] = cell.score(clean, arguments.method, **dict(arguments.set))
-        print(
-            f"  {cell.group} {cell.image} {cell.observed:g}: {done[experiment]:.2f} against "
-            f"{cell.value:.2f}, {time.process_time() - start:.1f} s of CPU",
-            file=sys.stderr,
-        )
-    return done[experiment]
+        members = list(members)
+        derived = "" if all(cell.basis == "printed" for cell in members) else " (derived)"
+        published = f"{np.mean([cell.value for cell in members]):.2f}{derived}"
+        row = [paper, group, str(len(members)), published]
+        for preset in presets:
+            chosen = {"preset": preset, **settings} if has_presets else settings
+            row += verdict(
+                members, [scores.of(c, method or paper, chosen) for c in members], preset
+            )
+        print_row(row)
 
 
 if __name__ == "__main__":

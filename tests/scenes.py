@@ -23,5 +23,12 @@ def edge(angle, side=64):
     return (128 + 90 * np.tanh(across / 0.7)).astype(np.float32)
 
 
+def weave(side=48):
+    """Two fine gratings that cross, which no basis of edges or cosines holds in few atoms."""
+    rows, columns = np.mgrid[:side, :side]
+    waves = np.sin(1.9 * rows + 0.7 * columns) + np.sin(0.6 * rows - 1.4 * columns)
+    return (128 + 45 * waves).astype(np.float32)
+
+
 def psnr(clean, image, peak=255):
     return 10 * np.log10(peak**2 / np.mean((np.asarray(image, float) - clean) ** 2))

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from numpy.lib.stride_tricks import sliding_window_view
+from scipy.stats import multivariate_normal
 
 from napari_patchwise._methods.contract import finish
 from napari_patchwise._methods.linc.wiener import restore_groups
@@ -86,23 +87,30 @@ def test_ssc_gsm(search):
     assert np.abs(result[0, 0] - slowly(groups, restore)).mean() < 0.05
 
 
+@pytest.mark.parametrize("by_posterior", [False, True])
 @pytest.mark.parametrize("share_known", [0.3, 0.8, 1])
-def test_ple(share_known):
-    rng, size, joint = np.random.default_rng(0), 16, 25
-    roots = rng.normal(size=(19, joint, joint))
-    covariances = (roots @ roots.swapaxes(1, 2))[:, :size].astype(np.float32)
-    means, patches = (rng.normal(size=s).astype(np.float32) for s in ((19, joint), (30, size)))
-    known, noise = rng.random(patches.shape) < share_known, np.eye(size, joint, dtype=np.float32)
-    found = select(patches, known, Gaussians(means, covariances), noise)
+def test_ple(share_known, by_posterior):
+    rng, size, pixels, noise = np.random.default_rng(0), 16, 25, 2.0
+    blur = rng.normal(size=(size, pixels)) / 5
+    roots, means = 9 * rng.normal(size=(19, pixels, 2 * pixels)), rng.normal(size=(19, pixels))
+    sigmas, joint = roots @ roots.swapaxes(1, 2), np.vstack([blur, np.eye(pixels)])
+    arrays = means @ joint.T, blur @ sigmas @ joint.T, sigmas
+    models = Gaussians(*(array.astype(np.float32) for array in arrays))
+    patches = rng.normal(0, 60, (20, size)).astype(np.float32)
+    known = rng.random(patches.shape) < share_known
+    found = select(patches, known, models, noise, by_posterior, is_joint=True)
     for index, (patch, seen) in enumerate(zip(patches, known, strict=True)):
-        blocks = (covariances + noise)[:, seen].astype(float)
-        square, offsets = blocks[..., :size][..., seen], (patch - means[:, :size])[:, seen]
-        solved = np.linalg.solve(square, offsets[..., None])[..., 0]
-        costs = (offsets * solved).sum(axis=1) + np.linalg.slogdet(square)[1]
-        best = costs.argmin()
+        u, costs, estimates = blur[seen], [], []
+        for mean, sigma in zip(means, sigmas, strict=True):
+            y, spread = patch[seen] - u @ mean, u @ sigma @ u.T + noise * np.eye(len(u))
+            f = sigma @ u.T @ np.linalg.solve(spread, y)  # (5), (6)
+            posterior = ((u @ f - y) ** 2).sum() / noise + f @ np.linalg.solve(sigma, f)
+            posterior += np.linalg.slogdet(sigma)[1]  # (7)
+            likelihood = -2 * multivariate_normal(cov=spread).logpdf(y) - len(y) * np.log(2 * np.pi)
+            costs.append(posterior if by_posterior else likelihood)
+            estimates.append(joint @ (mean + f))
         np.testing.assert_allclose(found.costs[index], costs, atol=0.01)
-        estimate = means[best, size:] + solved[best] @ blocks[best, :, size:]
-        np.testing.assert_allclose(found.estimates[index], estimate, atol=0.01)
+        np.testing.assert_allclose(found.estimates[index], estimates[np.argmin(costs)], atol=0.01)
 
 
 def test_the_lasso_of_ssms_meets_the_conditions_for_a_minimum():

@@ -21,7 +21,7 @@ from tests.scenes import colour, grey, psnr, tripod
 
 DIAGNOSTICS = {
     "lowrank": {"atoms_in_use"},
-    "ple": {"model_map", "atoms"},
+    "ple": {"model_map", "atoms", "initial_atoms", "spectra"},
     "sme": {"mixing_weights"},
     "ssms": {"model_map", "atoms"},
     "linc": {"gaussian_fit"},

@@ -30,11 +30,12 @@ def test_the_dct_has_no_angle():
     assert model_angle(DIRECTIONS + 1) is None
 
 
-def test_each_position_basis_leads_with_the_edge_at_its_own_place():
-    bases = position_bases(10)
-    for direction in range(DIRECTIONS):
-        across = distances_across(10, direction)
-        offsets = across.max() * (np.arange(POSITIONS) + 0.5 - POSITIONS / 2) / (POSITIONS / 2)
+@pytest.mark.parametrize(("directions", "positions"), [(DIRECTIONS, POSITIONS), (8, 7), (5, 6)])
+def test_each_position_basis_leads_with_the_edge_at_its_own_place(directions, positions):
+    bases = position_bases(10, directions, positions)
+    for direction in range(directions):
+        across = distances_across(10, direction, directions)
+        offsets = across.max() * (np.arange(positions) + 0.5 - positions / 2) / (positions / 2)
         edges = edge_patches(across, offsets, (0.8,))
         likeness = np.abs((edges - edges.mean(axis=1, keepdims=True)) @ bases[direction, :, 1].T)
-        assert np.abs(likeness.argmax(axis=1) - np.arange(POSITIONS)).max() <= 1
+        assert np.abs(likeness.argmax(axis=1) - np.arange(positions)).max() <= 1

@@ -26,7 +26,7 @@ def explain_pixel(
     `result` is that of `iteration`, counted from 1, or else the last.
     """
     factor = job.damage.factor
-    step = math.lcm(job.method.period, factor)
+    step = math.lcm(job.method.period_for(job.settings), factor)
     top, left = (max(at - _CONTEXT, 0) // step * step for at in (row, column))
     large = tuple(
         slice(start, math.ceil((at + _CONTEXT) / step) * step)

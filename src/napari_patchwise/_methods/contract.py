@@ -144,7 +144,7 @@ class Method:
         The context that a tile needs on each side, in restored pixels, besides the PSF's reach.
     period
         Its grid of regions or patches repeats after this many restored pixels, so tiles should
-        start at multiples of it.
+        start at multiples of it. It may be a function of the settings.
     whitens
         Whether it uses `Problem.correlation`.
     volumes
@@ -161,9 +161,12 @@ class Method:
     check: Callable[[Degradation, Any], None] = _accept
     samplings: tuple[str, ...] = ("area", "point")
     margin: int = 32
-    period: int = 1
+    period: int | Callable[[Any], int] = 1
     whitens: bool = False
     volumes: bool = False
+
+    def period_for(self, settings: Settings) -> int:
+        return self.period(settings) if callable(self.period) else self.period
 
 
 def part(

@@ -13,7 +13,11 @@ MAX_STRENGTH = 10.0
 
 @dataclasses.dataclass(frozen=True)
 class Setting:
-    """One field of a settings dataclass. A default of None means "chosen from the damage"."""
+    """One field of a settings dataclass.
+
+    A default of None means "chosen from the preset and the damage". `sweep` is then the range of
+    values that is worth trying first.
+    """
 
     default: Any
     label: str
@@ -23,6 +27,7 @@ class Setting:
     choices: tuple[str, ...] = ()
     tasks: tuple[str, ...] = TASKS
     advanced: bool = True
+    sweep: tuple[float, float] | None = None
     name: str = ""
     kind: type = float
 
@@ -70,6 +75,28 @@ class Settings:
         choices=("auto", "off"),
         tasks=("deblur", "zoom"),
     )
+
+
+@dataclasses.dataclass(frozen=True)
+class PaperSettings(Settings):
+    """The settings of a method that follows a paper."""
+
+    preset: str = setting(
+        "tuned",
+        "Preset",
+        "The values of the settings that are left automatic: those that score best here, or those "
+        "that the paper prints, which may be slow.",
+        choices=("tuned", "paper"),
+    )
+
+    def resolve(self, tuned: Mapping[str, Any], printed: Mapping[str, Any]) -> dict[str, Any]:
+        """A value for each name in `tuned`: the user's if there is one, and else the preset's.
+
+        Where the paper prints no value, its preset takes the tuned one.
+        """
+        preset = {**tuned, **printed} if self.preset == "paper" else tuned
+        given = {name: getattr(self, name) for name in tuned}
+        return {name: preset[name] if given[name] is None else given[name] for name in tuned}
 
 
 def describe(settings_class: type[Settings]) -> list[Setting]:

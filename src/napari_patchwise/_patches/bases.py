@@ -11,7 +11,7 @@ import numpy as np
 from scipy import fft, special
 
 DIRECTIONS = 18
-"""Labels 1 to 18 are directions, and label 19 is the DCT."""
+"""The papers' K. Labels from 1 to the number of directions are edges, and the next is the DCT."""
 
 POSITIONS = 16
 
@@ -20,40 +20,44 @@ _EDGE_BLURS = (0.4, 0.8, 1.6)
 _TEXTURE = 0.02
 
 
-def model_angle(label: int) -> float | None:
+def model_angle(label: int, directions: int = DIRECTIONS) -> float | None:
     """Degrees anticlockwise from the horizontal along which a model's edge runs; None for DCT."""
-    return (label - 1) * 180 / DIRECTIONS if 1 <= label <= DIRECTIONS else None
+    return (label - 1) * 180 / directions if 1 <= label <= directions else None
 
 
 @lru_cache(maxsize=4)
-def directional_bases(side: int) -> np.ndarray:
-    """(DIRECTIONS + 1, atoms, pixels), in the order of the labels."""
+def directional_bases(side: int, directions: int = DIRECTIONS) -> np.ndarray:
+    """(directions + 1, atoms, pixels), in the order of the labels."""
     bases = []
-    for direction in range(DIRECTIONS):
-        across = distances_across(side, direction)
+    for direction in range(directions):
+        across = distances_across(side, direction, directions)
         offsets = np.linspace(across.min(), across.max(), 8 * side)
         bases.append(_basis_of(edge_patches(across, offsets, _EDGE_BLURS), side))
     return _frozen([*bases, dct_basis(side)])
 
 
 @lru_cache(maxsize=2)
-def position_bases(side: int) -> np.ndarray:
-    """(DIRECTIONS, POSITIONS, atoms, pixels): for an edge at one place, with any blur."""
-    bases = np.empty((DIRECTIONS, POSITIONS, side**2, side, side), np.float32)
-    # Turning and mirroring an eighth of them gives the rest, which saves seconds.
-    for direction in range(DIRECTIONS // 4 + 1):
-        across = distances_across(side, direction)
-        step = 2 * across.max() / POSITIONS
-        for position in range(POSITIONS // 2):
+def position_bases(
+    side: int, directions: int = DIRECTIONS, positions: int = POSITIONS
+) -> np.ndarray:
+    """(directions, positions, atoms, pixels): for an edge at one place, with any blur."""
+    bases = np.empty((directions, positions, side**2, side, side), np.float32)
+    # Turning and mirroring a few of them gives the rest, which saves seconds. A quarter turn lands
+    # on another direction only if their number is even.
+    quarter_turns = (0, 2) if directions % 2 else (0, 1, 2, 3)
+    for direction in range(directions // len(quarter_turns) + 1):
+        across = distances_across(side, direction, directions)
+        step = 2 * across.max() / positions
+        for position in range((positions + 1) // 2):
             offsets = across.min() + step * (position + np.linspace(0, 1, 5))
             basis = _basis_of(edge_patches(across, offsets, _EDGE_BLURS), side)
             upright = basis.reshape(-1, side, side)
             for atoms, bearing in ((upright, direction), (upright[..., ::-1], -direction)):
-                for turns in range(4):
-                    is_reversed, turned = divmod(bearing + turns * DIRECTIONS // 2, DIRECTIONS)
+                for turns in quarter_turns:
+                    is_reversed, turned = divmod(bearing + turns * directions // 2, directions)
                     place = ~position if is_reversed % 2 else position
                     bases[turned, place] = np.rot90(atoms, turns, axes=(1, 2))
-    return _frozen(bases).reshape(DIRECTIONS, POSITIONS, side**2, side**2)
+    return _frozen(bases).reshape(directions, positions, side**2, side**2)
 
 
 def dct_basis(side: int) -> np.ndarray:
@@ -63,9 +67,9 @@ def dct_basis(side: int) -> np.ndarray:
     return np.kron(waves, waves)[np.argsort(frequencies, kind="stable")]
 
 
-def distances_across(side: int, direction: int) -> np.ndarray:
+def distances_across(side: int, direction: int, directions: int = DIRECTIONS) -> np.ndarray:
     """Each pixel's signed distance from a line through the middle of the patch."""
-    radians = math.pi * direction / DIRECTIONS
+    radians = math.pi * direction / directions
     rows, columns = np.indices((side, side)).reshape(2, -1) - (side - 1) / 2
     return columns * math.sin(radians) + rows * math.cos(radians)
 

@@ -226,7 +226,7 @@ def margin_of(job: Job) -> int:
 
 def _steps(job: Job) -> tuple[int, ...]:
     """The spacing, in input pixels, of the places where the method's grid starts afresh."""
-    period = job.method.period if job.layout.ndim == 2 else _VOLUME_PERIOD
+    period = job.method.period_for(job.settings) if job.layout.ndim == 2 else _VOLUME_PERIOD
     return tuple(math.lcm(period, factor) // factor for factor in job.factors)
 
 

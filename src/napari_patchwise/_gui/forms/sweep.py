@@ -49,5 +49,9 @@ class SweepForm(Form):
             widget.visible = setting is not None and not setting.choices
         if setting is None or setting.choices:
             return
-        low, high = (setting.default / 2, 2 * setting.default) if setting.default else (0, 13)
+        low, high = setting.sweep or _around(setting.default)
         self.first.number, self.last.number = max(low, setting.low), min(high, setting.high)
+
+
+def _around(default: float | None) -> tuple[float, float]:
+    return (default / 2, 2 * default) if default else (0, 13)

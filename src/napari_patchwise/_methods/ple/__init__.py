@@ -5,69 +5,76 @@ together, an iteration at a time, so that there is a whole image to show after e
 """
 
 from functools import cache, partial
-
-import numpy as np
+from statistics import mode
 
 from napari_patchwise._methods.contract import Estimate, Method, Problem, Steps
 from napari_patchwise._methods.explanations import ClusterExplanation
-from napari_patchwise._methods.ple.diagnostics import atoms_of, explain_pixel, labels_of
+from napari_patchwise._methods.ple.diagnostics import explain_pixel
 from napari_patchwise._methods.ple.initial import start_for
-from napari_patchwise._methods.ple.plan import PleSettings, iterations_for, plan_for
-from napari_patchwise._methods.ple.region import Models, State, crop, iterate
+from napari_patchwise._methods.ple.mosaic import Mosaic, Piece
+from napari_patchwise._methods.ple.patches import crop, on_fine_grid
+from napari_patchwise._methods.ple.plan import PleSettings, plan_for
+from napari_patchwise._methods.ple.region import Models, State, expect
 from napari_patchwise._model.degradation import TASKS, Degradation
-from napari_patchwise._model.filling import fill_smoothly
 from napari_patchwise._model.psf import reach_of
-from napari_patchwise._patches.dense import average
-from napari_patchwise._patches.regions import REGION, region_at, regions_of
+from napari_patchwise._patches.regions import REGION, Region, region_at, regions_of
 from napari_patchwise._patches.threads import in_order
+
+# The patches' own estimates take megabytes a region, so only this many regions hold them at once.
+_WAVE = 9
 
 
 class _Run:
     def __init__(self, problem: Problem, settings: PleSettings) -> None:
-        self.problem, self.settings = problem, settings
-        self.iterations = iterations_for(problem, settings)
-        self._start_for = cache(partial(start_for, kernel=problem.kernel))
+        self.plan, self._settings = plan_for(problem, settings), settings
+        self._is_zoom = problem.task == "zoom"
+        is_fine = self._is_zoom and self.plan.zooming == "fine-grid"
+        self._problem = on_fine_grid(problem) if is_fine else problem
+        channels = len(problem.observed)
+        self._start_for = cache(partial(start_for, kernel=problem.kernel, channels=channels))
 
-    def advance(self, piece: Problem, state: State | None, iteration: int) -> tuple[Models, State]:
-        plan = plan_for(piece, self.settings)
-        stride = 1 if iteration == self.iterations - 1 else plan.learning_stride
-        models = Models(piece, plan, self._start_for(plan), state)  # M-step: (10) and (11)
-        return models, iterate(piece, plan, models, stride, iteration)  # E-step: (5) to (8)
+    def piece(self, region: Region) -> Piece:
+        """A region's patch size follows its own share of a mask."""
+        problem, origin = crop(self._problem, region)
+        plan = self.plan if self._is_zoom else plan_for(problem, self._settings)
+        return Piece(problem, plan, region, origin)
+
+    def stride(self, iteration: int) -> int:
+        return 1 if iteration == self.plan.iterations - 1 else self.plan.stride
+
+    def advance(self, iteration: int, piece: Piece, state: State | None) -> tuple[Models, State]:
+        """Fig. 5."""
+        problem, plan = piece.problem, piece.plan
+        models = Models(problem, plan, self._start_for(plan), state)  # M-step: (10) and (11)
+        return models, expect(problem, plan, models, self.stride(iteration), iteration)  # E-step
 
 
 def run(problem: Problem, settings: PleSettings) -> Steps:
     work = _Run(problem, settings)
-    regions = regions_of(problem.shape[1:])
-    pieces = [crop(problem, region) for region in regions]
-    states: list[State | None] = [None] * len(regions)
-    whole = plan_for(problem, settings)
-    efforts = [1] * (work.iterations - 1) + [whole.learning_stride**2]
-    channels, rows, columns = problem.shape
+    pieces = [work.piece(region) for region in regions_of(problem.shape[1:], settings.region_size)]
+    usual_side = mode(piece.plan.side for piece in pieces)
+    iterations = range(work.plan.iterations)
+    done, effort = 0.0, len(pieces) * sum(work.stride(iteration) ** -2 for iteration in iterations)
+    wave_size = _WAVE if work.plan.learn_from == "estimates" else len(pieces)
+    mosaics: dict[int, Mosaic] = {}
+    states: dict[Piece, State] = {}
 
-    def advance(iteration: int, index: int) -> State:
-        return work.advance(pieces[index][0], states[index], iteration)[1]
+    def advance(iteration: int, piece: Piece) -> tuple[Models, State]:
+        return work.advance(iteration, piece, states.get(piece))
 
-    for iteration in range(work.iterations):
-        sums = np.zeros((channels + 1, rows, columns), np.float32)
-        model_map = np.empty((rows, columns), np.uint8)
-        advanced = in_order(partial(advance, iteration), range(len(regions)))
-        for index, state in enumerate(advanced):
-            states[index] = state
-            (piece, (top, left)), core = pieces[index], regions[index].core
-            height, width = state.sums.shape[1:]
-            sums[:, top : top + height, left : left + width] += state.sums * _fade(height, width)
-            down, across = (np.arange(span.start, span.stop) for span in core)
-            model_map[core] = labels_of(state, plan_for(piece, settings), down - top, across - left)
-            done = sum(efforts[:iteration]) + efforts[iteration] * (index + 1) / len(regions)
-            yield done / sum(efforts)
-        image = average(sums, np.zeros(problem.shape, np.float32))
-        image = fill_smoothly(image, np.broadcast_to(sums[-1] > 0, image.shape)).astype(np.float32)
-        yield Estimate(image, model_map, atoms_of(image, model_map, whole))
-
-
-def _fade(height: int, width: int) -> np.ndarray:
-    down, across = (np.sin(np.pi * (np.arange(n) + 0.5) / n) for n in (height, width))
-    return np.outer(down, across).astype(np.float32)
+    for first in range(0, len(pieces), wave_size):
+        wave = pieces[first : first + wave_size]
+        states.clear()
+        for iteration in iterations:
+            if first == 0:
+                mosaics[iteration] = Mosaic(problem.shape, usual_side)
+            for index, (models, state) in enumerate(in_order(partial(advance, iteration), wave)):
+                states[wave[index]] = state
+                mosaics[iteration].add(wave[index], models, state)
+                done += work.stride(iteration) ** -2
+                yield min(done / effort, 1.0)
+            if wave[-1] is pieces[-1]:
+                yield mosaics.pop(iteration).estimate()
 
 
 def explain(
@@ -75,11 +82,11 @@ def explain(
 ) -> ClusterExplanation:
     """Regions are independent, so running this one again gives the very models that were used."""
     work = _Run(problem, settings)
-    piece, origin = crop(problem, region_at(problem.shape[1:], row, column))
-    models, state = work.advance(piece, None, 0)
-    for iteration in range(1, work.iterations):
-        models, state = work.advance(piece, state, iteration)
-    return explain_pixel(piece, plan_for(piece, settings), models, state, origin, (row, column))
+    piece = work.piece(region_at(problem.shape[1:], row, column, settings.region_size))
+    models, state = work.advance(0, piece, None)
+    for iteration in range(1, estimate.iteration or work.plan.iterations):
+        models, state = work.advance(iteration, piece, state)
+    return explain_pixel(piece, models, state, (row, column))
 
 
 def check(damage: Degradation, settings: PleSettings) -> None:
@@ -96,12 +103,12 @@ def check(damage: Degradation, settings: PleSettings) -> None:
 PLE = Method(
     name="ple",
     label="PLE",
-    summary="Gives each patch the best of 19 Gaussian models, which it learns from the image.",
+    summary="Gives each patch the best of a few Gaussian models, which it learns from the image.",
     tasks=TASKS,
     settings=PleSettings,
     run=run,
     explain=explain,
     check=check,
     margin=REGION // 2,
-    period=REGION // 2,
+    period=lambda settings: settings.region_size // 2,
 )

@@ -8,52 +8,63 @@ from scipy import ndimage
 from napari_patchwise._methods.ple.gaussians import Gaussians
 from napari_patchwise._methods.ple.plan import Plan
 from napari_patchwise._model.psf import reach_of
-from napari_patchwise._patches.bases import (
-    DIRECTIONS,
-    blur_operator,
-    directional_bases,
-    position_bases,
-)
+from napari_patchwise._patches.bases import blur_operator, directional_bases, position_bases
 
 # Wider supports, which only zooming needs, get enlarged atoms.
 _LARGEST_BASIS = 16
-_LEVEL_VARIANCE = 300.0
+# The large patches of a strong zoom are described by their middles, in grey and in colour.
+_LARGEST_MIDDLES = 12, 8
+_LEVEL_VARIANCE = 300.0  # how far a patch's mean may lie from that of its observed window
 _INDEPENDENT_SHARE = 0.03
 
 
 @dataclass(frozen=True, eq=False)
 class Start:
-    """Covariances of one channel, each (observed, joint) as in `Gaussians`.
+    """Models of one channel.
 
-    `directions` has one for each label. `positions`, (directions, positions, ...), is None where
-    there is no blur. `white` is that of the identity, and `level` that of a constant.
+    `directions` has one for each label, and `positions` a family for each direction, or none where
+    there is no blur. `white` has the identity as its covariance, and `level` that of a constant.
+    `middle` holds the places in a joint vector, of all channels, of the middle of the patch.
     """
 
-    directions: np.ndarray
-    positions: np.ndarray | None
-    white: np.ndarray
-    level: np.ndarray
+    directions: Gaussians
+    positions: list[Gaussians]
+    white: Gaussians
+    level: Gaussians
+    middle: np.ndarray
 
 
-def start_for(plan: Plan, kernel: np.ndarray | None) -> Start:
+def start_for(plan: Plan, kernel: np.ndarray | None, channels: int) -> Start:
     operator = joint_operator(plan, np.ones((1, 1)) if kernel is None else kernel)
     observed, support = plan.window**2, operator.shape[-1]
     side = min(support, _LARGEST_BASIS)
     enlarge = ndimage.zoom(np.eye(side), (support / side, 1), mode="reflect", grid_mode=True)
     view = (enlarge.T @ operator @ enlarge).reshape(len(operator), -1).astype(np.float32)
     spectrum = plan.contrast * side**2 * np.r_[0, np.arange(1, side**2) ** -plan.decay]
+    middle = _middle_of(plan.side, channels)
 
-    def covariances_of(bases: np.ndarray) -> np.ndarray:
-        atoms = (bases @ view.T) * np.sqrt(spectrum, dtype=np.float32)[:, None]  # (16)
-        return atoms[..., :observed].swapaxes(-1, -2) @ atoms
+    def models_of(atoms: np.ndarray, is_described: bool = True) -> Gaussians:
+        """From (models, atoms, joint), each atom scaled by the root of its eigenvalue: (16)."""
+        inner = atoms[..., observed + middle[: None if is_described else 0]]
+        covariances = atoms[..., :observed].swapaxes(1, 2) @ atoms
+        return Gaussians.centred(covariances, inner.swapaxes(1, 2) @ inner)
 
-    positions = None
-    if kernel is not None:
-        positions = np.stack([covariances_of(position_bases(side)[k]) for k in range(DIRECTIONS)])
-    flat = operator.reshape(len(operator), -1).astype(np.float32)
-    white = flat[:observed] @ flat.T
-    level = np.full_like(white, _LEVEL_VARIANCE)
-    return Start(covariances_of(directional_bases(side)), positions, white, level)
+    def atoms_of(bases: np.ndarray) -> np.ndarray:
+        return (bases @ view.T) * np.sqrt(spectrum, dtype=np.float32)[:, None]
+
+    positions = []
+    if kernel is not None and plan.positions:
+        families = position_bases(side, plan.directions, plan.positions)
+        positions = [
+            models_of(atoms_of(bases), plan.selection == "posterior") for bases in families
+        ]
+    return Start(
+        directions=models_of(atoms_of(directional_bases(side, plan.directions))),
+        positions=positions,
+        white=models_of(operator.reshape(1, len(operator), -1).swapaxes(1, 2).astype(np.float32)),
+        level=models_of(np.ones((1, 1, len(operator)), np.float32)) * _LEVEL_VARIANCE,
+        middle=(channels * observed + plan.side**2 * np.arange(channels)[:, None] + middle).ravel(),
+    )
 
 
 def joint_operator(plan: Plan, kernel: np.ndarray) -> np.ndarray:
@@ -67,11 +78,11 @@ def joint_operator(plan: Plan, kernel: np.ndarray) -> np.ndarray:
     return np.concatenate([seen, inside.reshape(-1, support, support)])
 
 
-def channel_covariance(observed: np.ndarray) -> np.ndarray:
-    """How the channels' edges vary together, with a mean variance of 1."""
+def channel_covariance(observed: np.ndarray, plan: Plan) -> np.ndarray:
+    """How the channels' edges are taken to vary together, with a mean variance of 1."""
     channels = len(observed)
-    if channels == 1:
-        return np.ones((1, 1), np.float32)
+    if channels == 1 or plan.colour == "apart":
+        return np.eye(channels, dtype=np.float32)
     smooth = ndimage.gaussian_filter(observed.astype(np.float64), (0, 2, 2))
     slopes = np.concatenate(np.gradient(smooth, axis=(1, 2)), axis=1).reshape(channels, -1)
     moments = slopes @ slopes.T + 1e-6 * np.eye(channels)
@@ -79,13 +90,7 @@ def channel_covariance(observed: np.ndarray) -> np.ndarray:
     return (moments + _INDEPENDENT_SHARE * np.eye(channels)).astype(np.float32)
 
 
-def in_colour(covariances: np.ndarray, between: np.ndarray) -> np.ndarray:
-    """One channel's covariances, spread over channels whose covariance is `between`."""
-    if len(between) == 1:
-        return covariances * between
-    parts = np.split(covariances, [covariances.shape[-2]], axis=-1)
-    return np.concatenate([np.kron(between, part) for part in parts], axis=-1)
-
-
-def centred(covariances: np.ndarray) -> Gaussians:
-    return Gaussians(np.zeros_like(covariances[:, 0]), covariances)
+def _middle_of(side: int, channels: int) -> np.ndarray:
+    width = min(side, _LARGEST_MIDDLES[channels > 1])
+    inner = np.arange(width) + (side - width) // 2
+    return (inner[:, None] * side + inner).ravel()

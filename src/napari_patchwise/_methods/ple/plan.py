@@ -1,97 +1,202 @@
-"""The sizes and constants of a run, which follow from the damage."""
+"""PLE's settings, and the values that each preset gives them for some damage."""
 
 from dataclasses import dataclass
+from typing import Any
 
 from napari_patchwise._methods.contract import Problem
-from napari_patchwise._methods.settings import Settings, setting
+from napari_patchwise._methods.model_settings import MixtureSettings
+from napari_patchwise._methods.settings import setting
 
-_LARGEST_COLOUR_PATCH = 8
-_LEAST_SIGMA = 1.0  # keeps the filter (6) stable where the data are exact
+_LARGEST_COLOUR_WINDOW = 8
+_NO_NOISE = 0.01  # for a region with nothing to restore
+_HEAVY_MASK = 0.25  # with no more than this known, a usual patch holds too few pixels
 
 
 @dataclass(frozen=True)
-class PleSettings(Settings):
+class PleSettings(MixtureSettings):
     iterations: int | None = setting(
         None,
-        "Iterations",
+        "Iterations L",
         "Rounds of choosing a model for each patch and refitting the models. Textures gain from "
-        "more. By default 5, or 2 for zooming.",
+        "more.",
         low=1,
         high=20,
+        sweep=(1, 7),
     )
     patch_size: int | None = setting(
         None,
-        "Patch size",
-        "The side of a patch in pixels, at most 8 for colour. By default 8 for grey and 6 for "
-        "colour, and more under a heavy mask.",
+        "Patch size √N",
+        "The side of a patch in pixels of the result. Colour takes at most 8 observed pixels.",
         low=4,
         high=12,
-        tasks=("denoise", "inpaint", "deblur"),
+        sweep=(6, 12),
+    )
+    epsilon: float | None = setting(
+        None,
+        "Regularisation ε",
+        "Added to every fitted eigenvalue, on a scale of 0 to 255. More keeps more fine detail, "
+        "and more noise.",
+        low=0.01,
+        high=1000.0,
+        sweep=(2, 50),
+    )
+    selection: str | None = setting(
+        None,
+        "Selection",
+        "A patch takes the model under which its known pixels are likeliest, or the one with the "
+        "highest posterior, which is equation (7).",
+        choices=("likelihood", "posterior"),
+    )
+    least_sigma: float | None = setting(
+        None,
+        "Least noise σ",
+        "The noise that is assumed where there is less, on a scale of 0 to 255. More is smoother.",
+        low=0.1,
+        high=50.0,
+        tasks=("inpaint", "deblur", "zoom"),
+        sweep=(0.5, 5),
+    )
+    learn_from: str | None = setting(
+        None,
+        "Learn from",
+        "The models are fitted to patches of the averaged image, or to each patch's own estimate.",
+        choices=("image", "estimates"),
+    )
+    covariance_gain: float | None = setting(
+        None,
+        "Covariance gain",
+        "Multiplies the fitted covariances, since an estimate varies less than the truth.",
+        low=0.5,
+        high=4.0,
+        sweep=(1, 2),
+    )
+    stride: int | None = setting(
+        None,
+        "Stride",
+        "The spacing of the patches in every iteration but the last, which takes them all.",
+        low=1,
+        high=4,
+        sweep=(1, 4),
+    )
+    colour: str | None = setting(
+        None,
+        "Colour start",
+        "The first models take the channels' correlation from the image, or hold them apart.",
+        choices=("correlated", "apart"),
+    )
+    zooming: str | None = setting(
+        None,
+        "Zooming",
+        "Invert blur and sampling in one filter, or work on the fine grid: fill in the missing "
+        "pixels or, with blur, interpolate them and then deblur.",
+        choices=("direct", "fine-grid"),
+        tasks=("zoom",),
     )
 
 
 @dataclass(frozen=True)
 class Plan:
-    """A patch is `window` observed pixels a side, from which `side` restored ones are estimated.
+    """The settings with none left automatic.
 
-    Attributes
-    ----------
-    noise_variance, epsilon
-        σ² in (6) and ε in (11).
-    contrast, decay
-        The initial eigenvalues are `contrast` / m ** `decay` for each pixel of a patch.
-    gain
-        Multiplies the fitted covariances, since an estimate varies less than the truth.
-    learning_stride
-        The spacing of the patches in every iteration but the last, which takes them all.
+    A patch is `window` observed pixels a side, from which `side` restored ones are estimated.
+    The initial eigenvalues are `contrast` / m ** `decay` for each pixel of a patch.
     """
 
     window: int
     factor: int
     noise_variance: float
-    epsilon: float
     contrast: float
     decay: float
-    gain: float
-    learning_stride: int
+    directions: int
+    positions: int
+    iterations: int
+    epsilon: float
+    selection: str
+    learn_from: str
+    covariance_gain: float
+    stride: int
+    colour: str
+    zooming: str
+    averaging: str
 
     @property
     def side(self) -> int:
         return self.window * self.factor
 
 
-def iterations_for(problem: Problem, settings: PleSettings) -> int:
-    return settings.iterations or (2 if problem.task == "zoom" else 5)
-
-
 def plan_for(problem: Problem, settings: PleSettings) -> Plan:
-    sigma = max(problem.sigma, _LEAST_SIGMA)
-    if problem.kernel is not None:
-        epsilon, contrast, decay, gain = 10.0, 1000.0, 2.0, 1.4
-    elif problem.task == "denoise":
-        sigma = problem.sigma
-        epsilon, contrast, decay, gain = max(0.65 * sigma, 2.0), 2000.0, 2.0, 1.4
-    else:
-        epsilon, contrast, decay, gain = 6.0, 300.0, 2.3, 1.0
+    values = settings.resolve(_tuned(problem), _printed(problem))
+    factor, sigma = problem.factor, problem.sigma
+    if values["zooming"] == "fine-grid":
+        # Interpolated noise is as strong at low frequencies as white noise of this level.
+        factor, sigma = 1, sigma if problem.kernel is None else sigma * factor
+    window = max(values.pop("patch_size") // factor, 2)
+    contrast, decay = _initial_spectrum(problem, values["learn_from"])
     return Plan(
-        window=_window(problem, settings.patch_size),
-        factor=problem.factor,
-        noise_variance=sigma**2,
-        epsilon=epsilon,
+        window=min(window, 12 if len(problem.observed) == 1 else _LARGEST_COLOUR_WINDOW),
+        factor=factor,
+        noise_variance=max(sigma, values.pop("least_sigma")) ** 2,
         contrast=contrast,
         decay=decay,
-        gain=gain,
-        learning_stride=2 if problem.factor == 1 else 1,
+        directions=settings.directions,
+        positions=settings.positions,
+        **values,
     )
 
 
-def _window(problem: Problem, patch_size: int | None) -> int:
-    is_grey = len(problem.observed) == 1
-    if problem.factor > 1:
-        return {2: 5 if is_grey else 4, 3: 4, 4: 4}.get(problem.factor, 3)
-    if patch_size is not None:
-        return patch_size if is_grey else min(patch_size, _LARGEST_COLOUR_PATCH)
-    fraction = 1.0 if problem.known is None else problem.known.mean()
-    if is_grey:
-        return 8 if fraction > 0.4 else 10 if fraction > 0.25 else 12
-    return 6 if fraction > 0.25 else 8
+def _initial_spectrum(problem: Problem, learn_from: str) -> tuple[float, float]:
+    """The paper prints no eigenvalues. A slower decay keeps more texture, and more noise."""
+    if learn_from == "estimates":  # these never regain what the first filter took from them
+        return 500.0, 1.0
+    if problem.kernel is not None:
+        return 1000.0, 2.0
+    return (2000.0, 2.0) if problem.task == "denoise" else (300.0, 2.3)
+
+
+def _tuned(problem: Problem) -> dict[str, Any]:
+    epsilons = {"denoise": max(0.65 * problem.sigma, 2.0), "inpaint": 6.0}
+    is_grey, fraction = len(problem.observed) == 1, _known_fraction(problem)
+    if problem.task == "zoom":
+        size = problem.factor * {2: 5 if is_grey else 4, 3: 4, 4: 4}.get(problem.factor, 3)
+    elif is_grey:
+        size = 8 if fraction > 0.4 else 10 if fraction > _HEAVY_MASK else 12
+    else:
+        size = 6 if fraction > _HEAVY_MASK else 8
+    return {
+        "iterations": 2 if problem.task == "zoom" else 5,
+        "patch_size": size,
+        "epsilon": epsilons.get(problem.task, 30.0),
+        "selection": "likelihood",
+        "least_sigma": _NO_NOISE if problem.task == "denoise" else 1.0,
+        "learn_from": "image",
+        "covariance_gain": 1.4 if problem.task == "denoise" or problem.kernel is not None else 1.0,
+        "stride": 1 if problem.task == "zoom" else 2,
+        "colour": "correlated",
+        "zooming": "direct",
+        "averaging": "tapered",
+    }
+
+
+def _printed(problem: Problem) -> dict[str, Any]:
+    """Sections V to VII."""
+    values = {
+        "iterations": 5,
+        "epsilon": 30.0,
+        "selection": "posterior",
+        "learn_from": "estimates",
+        "covariance_gain": 1.0,
+        "stride": 1,
+        "colour": "apart",
+        "averaging": "plain",
+    }
+    if problem.kernel is None and problem.task != "denoise":
+        values["least_sigma"] = 3.0
+    if problem.factor > 2:  # the paper's patches would hold too few samples
+        return values
+    is_heavy = problem.task == "inpaint" and _known_fraction(problem) <= _HEAVY_MASK
+    values["patch_size"] = 6 if len(problem.observed) > 1 else 12 if is_heavy else 8
+    return values | ({"zooming": "fine-grid"} if problem.task == "zoom" else {})
+
+
+def _known_fraction(problem: Problem) -> float:
+    return 1.0 if problem.known is None else float(problem.known.mean())

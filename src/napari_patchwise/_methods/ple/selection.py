@@ -1,14 +1,22 @@
 """The E-step: each patch's cost under every model, and its Wiener estimate under the best.
 
-The cost of y is rᵀ S⁻¹ r + log |S|, where r is y less its mean and S = U Σ Uᵀ + σ² I, both over
-the known pixels. The kernels hold one model in each lane of a vector.
+Let r be a patch's known pixels less the model's mean, and S = U Σ Uᵀ + σ² I their covariance. The
+estimate (5) is the mean plus Σ Uᵀ S⁻¹ r. With that put in, the first two terms of (7) come to
+σ² rᵀ S⁻¹ r, so a model costs
+
+    rᵀ S⁻¹ r + log |Σ|    by the posterior (7), or
+    rᵀ S⁻¹ r + log |S|    by the marginal likelihood.
+
+The kernels hold one model in each lane of a vector; `lanes.py` has their index work.
 """
 
 from dataclasses import dataclass
 
 import numpy as np
 
+from napari_patchwise._methods.ple import lanes
 from napari_patchwise._methods.ple.gaussians import Gaussians
+from napari_patchwise._methods.ple.lanes import Outcome
 from napari_patchwise._patches.cholesky import (
     add_log_determinants,
     factorise,
@@ -16,17 +24,17 @@ from napari_patchwise._patches.cholesky import (
     substitute_back,
 )
 from napari_patchwise._patches.compiling import kernel
-from napari_patchwise._patches.matrices import new_matrix
-from napari_patchwise._patches.simd import LANES, Vector, fma, load, load_splat, splat, store
+from napari_patchwise._patches.simd import LANES
 
 # Above this share of known pixels it is cheaper to solve for the missing ones.
 _MOSTLY_KNOWN = 0.57
-_AT_ONCE = 4
+_LEAST_EIGENVALUE = 0.1  # keeps log |Σ| finite for initial models, which (11) has not touched
 
 
 @dataclass(frozen=True, eq=False)
 class Selection:
-    """`costs` is (patches, models), and `labels` count from 0."""
+    """`estimates` are joint vectors, or only their patches. `costs` is (patches, models), and
+    `labels` count from 0."""
 
     estimates: np.ndarray
     costs: np.ndarray
@@ -34,248 +42,110 @@ class Selection:
 
 
 def select(
-    patches: np.ndarray, known: np.ndarray, gaussians: Gaussians, regulariser: np.ndarray
+    patches: np.ndarray,
+    known: np.ndarray,
+    gaussians: Gaussians,
+    noise_variance: float,
+    by_posterior: bool = False,
+    is_joint: bool = False,
 ) -> Selection:
-    """Equations (5) to (8). `regulariser` is added to every covariance, and includes the noise."""
+    """Equations (5) to (8), for patches in rows. `is_joint` asks for U f as well as f."""
     count, size = patches.shape
-    pixels = gaussians.means.shape[1] - size
-    estimates = np.empty((count, pixels + LANES), np.float32)
+    means, covariances = gaussians.means, gaussians.covariances
+    if is_joint:
+        means = np.concatenate([means[:, :size], means], axis=-1)
+        covariances = np.concatenate([covariances[..., :size], covariances], axis=-1)
+    covariances = covariances + noise_variance * np.eye(size, means.shape[1], dtype=np.float32)
+    volumes = np.zeros(len(gaussians) + LANES, np.float32)
+    if by_posterior:
+        volumes[: len(gaussians)] = _log_determinants(gaussians.patch_covariances)
+
+    width = means.shape[1] - size
+    estimates = np.empty((count, width + LANES), np.float32)
     costs = np.empty((count, len(gaussians)), np.float32)
     least = np.full(count, np.inf, np.float32)
     is_mostly_known = np.count_nonzero(known, axis=1) > _MOSTLY_KNOWN * size
     for first in range(0, len(gaussians), LANES):
-        models = gaussians[first : first + LANES]
-        covariances = models.covariances + regulariser
-        results = estimates, costs, least, first
+        outcome, some = (estimates, costs, least, first), slice(first, first + LANES)
+        models = means[some], covariances[some], volumes[some], not by_posterior
         for solve, chosen in ((_by_missing, is_mostly_known), (_by_known, ~is_mostly_known)):
             if chosen.any():
-                solve(results, np.flatnonzero(chosen), patches, known, models.means, covariances)
-    return Selection(estimates[:, :pixels], costs, costs.argmin(axis=1))
+                solve(outcome, np.flatnonzero(chosen), patches, known, *models)
+    return Selection(estimates[:, :width], costs, costs.argmin(axis=1))  # (7), (8)
 
 
-Results = tuple[np.ndarray, np.ndarray, np.ndarray, int]
+def _log_determinants(covariances: np.ndarray) -> np.ndarray:
+    return np.linalg.slogdet(covariances + _LEAST_EIGENVALUE * np.eye(covariances.shape[-1]))[1]
 
 
 @kernel
 def _by_known(
-    results: Results,
+    outcome: Outcome,
     chosen: np.ndarray,
     patches: np.ndarray,
     known: np.ndarray,
     means: np.ndarray,
     covariances: np.ndarray,
+    volumes: np.ndarray,
+    is_marginal: bool,
 ) -> None:
-    """Factorise S over each patch's known pixels."""
-    models, size, joint = covariances.shape
-    whole = new_block(size + 1, size)
-    _into_lanes(whole, means, covariances, size)
-    block = new_block(size + 1, size)
-    down = block.shape[1] * LANES
-    cross = new_matrix(models * size, joint - size)
-    for row in range(models * size):
-        for j in range(joint - size):
-            cross[row, j] = covariances[row // size, row % size, size + j]
+    """Factorise S = L Lᵀ over each patch's known pixels."""
+    models, size, _ = covariances.shape
+    whole, block = new_block(size + 1, size), new_block(size + 1, size)
+    lanes.pack(whole, means, covariances)
+    cross = lanes.cross_covariances(covariances)  # U Σ
     places, costs = np.empty(size, np.int64), np.empty(LANES, np.float32)
-    weights = np.empty(size, np.float32)
     for patch in chosen:
-        count = _restrict(block, whole, known[patch], np.bool_(True), places)
-        for i in range(count):
-            mean = load(whole, size * down + places[i] * LANES)
-            store(block, count * down + i * LANES, splat(patches[patch, places[i]]) - mean)
-        factorise(block, count, count + 1)
-        store(costs, 0, _sum_of_squares(block, count * down, count))
-        add_log_determinants(costs, block, count)
-        best = _record(results, patch, costs, models)
+        count = lanes.restrict(block, whole, known[patch], np.bool_(True), places)  # S
+        lanes.put_residual(block, whole, patches[patch], places, count)  # r
+        factorise(block, count, count + 1)  # L, and L⁻¹ r
+        lanes.copy(costs, volumes)
+        lanes.add_squared_norm(costs, block, count, count)  # rᵀ S⁻¹ r
+        if is_marginal:
+            add_log_determinants(costs, block, count)
+        best = lanes.record(outcome, patch, costs, models)
         if best >= 0:
-            substitute_back(block, count)
-            for i in range(count):
-                weights[i] = block[count, i, best]
-            _combine(results[0], patch, means, best, cross, weights, places, count)
+            substitute_back(block, count)  # S⁻¹ r
+            lanes.estimate(outcome, patch, best, means, cross, block[count], places, count)  # (5)
 
 
 @kernel
 def _by_missing(
-    results: Results,
+    outcome: Outcome,
     chosen: np.ndarray,
     patches: np.ndarray,
     known: np.ndarray,
     means: np.ndarray,
     covariances: np.ndarray,
+    volumes: np.ndarray,
+    is_marginal: bool,
 ) -> None:
     """Whiten whole patches with T, where Tᵀ T = S⁻¹ = P, then move each one's missing pixels m to
     their likeliest values. That leaves the known pixels' distance, and log |S| gains log |P[m, m]|.
     """
     models, size, _ = covariances.shape
-    whitener, cross, logs = _whiteners(means, covariances)
-    down = whitener.shape[1] * LANES
+    whitener, cross, whole_volumes = lanes.whiteners(means, covariances)  # T, T U Σ and log |S|
     precision, block = new_block(size, size), new_block(size + 1, size)
-    has_precision = False
-    whitened = new_block(np.int64(_AT_ONCE), size)
+    if not known.all():
+        lanes.gram(precision, whitener, size)  # P
+    whitened = new_block(np.int64(lanes.AT_ONCE), size)
     places, everywhere = np.empty(size, np.int64), np.arange(size)
-    costs, weights = np.empty(LANES, np.float32), np.empty(size, np.float32)
+    costs = np.empty(LANES, np.float32)
     for index in range(len(chosen)):
-        patch, row = chosen[index], index % _AT_ONCE
+        patch, row = chosen[index], index % lanes.AT_ONCE
         if row == 0:
-            _whiten(whitened, whitener, patches, chosen, index)
-        missing = 0
-        for i in range(size):
-            missing += not known[patch, i]
-        store(costs, 0, load(logs, 0))
-        if missing:
-            if not has_precision:
-                _gram(precision, whitener, size)
-                has_precision = True
-            _restrict(block, precision, known[patch], np.bool_(False), places)
-            for i in range(missing):
-                slope = splat(0.0)
-                for k in range(places[i] * LANES, size * LANES, LANES):
-                    tap = load(whitener, places[i] * down + k)
-                    slope = fma(tap, load(whitened, row * down + k), slope)
-                store(block, missing * down + i * LANES, slope)
-            factorise(block, missing, missing + 1)
-            add_log_determinants(costs, block, missing)
-            substitute_back(block, missing)
-            for i in range(missing):
-                step = -load(block, missing * down + i * LANES)
-                for k in range(places[i] * LANES, size * LANES, LANES):
-                    tap, at = load(whitener, places[i] * down + k), row * down + k
-                    store(whitened, at, fma(tap, step, load(whitened, at)))
-        store(costs, 0, load(costs, 0) + _sum_of_squares(whitened, row * down, size))
-        best = _record(results, patch, costs, models)
+            lanes.whiten(whitened, whitener, patches, chosen, index)  # T r
+        lanes.copy(costs, whole_volumes if is_marginal else volumes)
+        if lanes.count_missing(known[patch]):
+            count = lanes.restrict(block, precision, known[patch], np.bool_(False), places)
+            lanes.put_slopes(block, whitener, whitened, row, places, count)  # (P r)[m]
+            factorise(block, count, count + 1)
+            if is_marginal:
+                add_log_determinants(costs, block, count)
+                costs -= np.float32(count * np.log(lanes.PRECISION_SCALE))
+            substitute_back(block, count)  # how far the missing pixels are from the likeliest
+            lanes.move_missing(whitened, row, whitener, block, places, count)
+        lanes.add_squared_norm(costs, whitened, row, size)  # rᵀ S⁻¹ r
+        best = lanes.record(outcome, patch, costs, models)
         if best >= 0:
-            for i in range(size):
-                weights[i] = whitened[row, i, best]
-            _combine(results[0], patch, means, best, cross, weights, everywhere, size)
-
-
-@kernel
-def _into_lanes(block: np.ndarray, means: np.ndarray, covariances: np.ndarray, size: int) -> None:
-    """S goes in the first `size` rows and the mean in the next. Spare lanes repeat a model."""
-    for i in range(size):
-        for lane in range(LANES):
-            model = min(lane, len(means) - 1)
-            block[size, i, lane] = means[model, i]
-            for j in range(i + 1):
-                block[i, j, lane] = covariances[model, i, j]
-
-
-@kernel
-def _whiteners(
-    means: np.ndarray, covariances: np.ndarray
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """A block of the columns of T and then T times the mean; each model's T U Σ; and log |S|."""
-    models, size, joint = covariances.shape
-    block = new_block(size + joint + 1, size)
-    _into_lanes(block, means, covariances, size)
-    for i in range(size):
-        for lane in range(LANES):
-            block[2 * size, i, lane], block[size, i, lane] = block[size, i, lane], 0
-            block[size + i, i, lane] = 1
-        for j in range(size, joint):
-            for model in range(models):
-                block[size + 1 + j, i, model] = covariances[model, i, j]
-    factorise(block, size, size + joint + 1)
-    logs = np.zeros(LANES, np.float32)
-    add_log_determinants(logs, block, size)
-    cross = new_matrix(models * size, joint - size)
-    for i in range(size):
-        for j in range(joint - size):
-            for model in range(models):
-                cross[model * size + i, j] = block[2 * size + 1 + j, i, model]
-    return block[size:], cross, logs
-
-
-@kernel
-def _whiten(
-    out: np.ndarray, whitener: np.ndarray, patches: np.ndarray, chosen: np.ndarray, first: int
-) -> None:
-    """Four patches and two rows of T at once, to keep the sums in registers."""
-    size, down, last = patches.shape[1], whitener.shape[1] * LANES, len(chosen) - 1
-    p0, p1 = chosen[first] * size, chosen[min(first + 1, last)] * size
-    p2, p3 = chosen[min(first + 2, last)] * size, chosen[min(first + 3, last)] * size
-    for i in range(0, size, 2):
-        left, right = i * LANES, (i + 1) * LANES
-        a0 = a1 = a2 = a3 = -load(whitener, size * down + left)
-        b0 = b1 = b2 = b3 = -load(whitener, size * down + right)
-        for k in range(min(i + 2, size)):
-            p, q = load(whitener, k * down + left), load(whitener, k * down + right)
-            v0, v1 = load_splat(patches, p0 + k), load_splat(patches, p1 + k)
-            v2, v3 = load_splat(patches, p2 + k), load_splat(patches, p3 + k)
-            a0, b0, a1, b1 = fma(v0, p, a0), fma(v0, q, b0), fma(v1, p, a1), fma(v1, q, b1)
-            a2, b2, a3, b3 = fma(v2, p, a2), fma(v2, q, b2), fma(v3, p, a3), fma(v3, q, b3)
-        for row, (a, b) in enumerate(((a0, b0), (a1, b1), (a2, b2), (a3, b3))):
-            store(out, row * down + left, a)
-            store(out, row * down + right, b)
-
-
-@kernel
-def _gram(precision: np.ndarray, whitener: np.ndarray, size: int) -> None:
-    down = whitener.shape[1] * LANES
-    for i in range(size):
-        for j in range(i + 1):
-            product = splat(0.0)
-            for k in range(i * LANES, size * LANES, LANES):
-                product = fma(load(whitener, i * down + k), load(whitener, j * down + k), product)
-            store(precision, i * down + j * LANES, product)
-
-
-@kernel
-def _restrict(
-    block: np.ndarray, whole: np.ndarray, known: np.ndarray, wanted: bool, places: np.ndarray
-) -> int:
-    """Copy the rows and columns where `known` is `wanted`, note their places, and count them."""
-    down, count = block.shape[1] * LANES, 0
-    for i in range(len(known)):
-        places[count] = i
-        count += known[i] == wanted
-    for i in range(count):
-        source = places[i] * down
-        for j in range(i + 1):
-            store(block, i * down + j * LANES, load(whole, source + places[j] * LANES))
-    return count
-
-
-@kernel
-def _sum_of_squares(block: np.ndarray, start: int, count: int) -> Vector:
-    total = splat(0.0)
-    for at in range(start, start + count * LANES, LANES):
-        total = fma(load(block, at), load(block, at), total)
-    return total
-
-
-@kernel
-def _record(results: Results, patch: int, costs: np.ndarray, models: int) -> int:
-    """Returns the best lane, or -1 if an earlier vector of models held a better one."""
-    _, all_costs, least, first = results
-    best = 0
-    for lane in range(models):
-        all_costs[patch, first + lane] = costs[lane]
-        best = lane if costs[lane] < costs[best] else best
-    if first > 0 and not costs[best] < least[patch]:
-        return -1
-    least[patch] = costs[best]
-    return best
-
-
-@kernel
-def _combine(
-    estimates: np.ndarray,
-    patch: int,
-    means: np.ndarray,
-    model: int,
-    cross: np.ndarray,
-    weights: np.ndarray,
-    places: np.ndarray,
-    count: int,
-) -> None:
-    """The estimate is the model's mean plus a weighted sum of its rows of `cross`."""
-    size, width = len(places), cross.shape[1]
-    for j in range(0, width, LANES):
-        total = splat(0.0)
-        for i in range(count):
-            row = load(cross, (model * size + places[i]) * width + j)
-            total = fma(load_splat(weights, i), row, total)
-        store(estimates, patch * estimates.shape[1] + j, total)
-    estimate, mean = estimates[patch], means[model, size:]
-    for j in range(len(mean)):
-        estimate[j] += mean[j]
+            lanes.estimate(outcome, patch, best, means, cross, whitened[row], everywhere, size)

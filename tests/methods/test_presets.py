@@ -1,0 +1,54 @@
+"""A preset is only values for settings, and those of the papers are the printed ones."""
+
+from dataclasses import asdict
+
+import numpy as np
+import pytest
+
+import napari_patchwise as pw
+from napari_patchwise._methods.registry import METHODS
+from napari_patchwise._methods.settings import describe
+from tests.cases import damaged
+from tests.scenes import grey, psnr
+
+_PLE = {"epsilon": 30, "selection": "posterior", "learn_from": "estimates", "covariance_gain": 1}
+_PLE |= {"iterations": 5, "stride": 1, "patch_size": 8, "averaging": "plain", "directions": 18}
+PRINTED = {
+    ("ple", "denoise"): _PLE,
+    ("ple", "inpaint"): _PLE | {"least_sigma": 3},
+    ("ple", "deblur"): _PLE | {"positions": 16},
+    ("ple", "zoom"): _PLE | {"least_sigma": 3, "zooming": "fine-grid"},
+}
+
+
+@pytest.mark.parametrize(("method", "task"), PRINTED)
+def test_the_paper_preset_is_the_printed_values_set_one_by_one(method, task):
+    clean, damage, observed = damaged(task, grey(32))
+    by_preset = pw.restore(observed, damage, method, preset="paper")
+    by_hand = pw.restore(observed, damage, method, **PRINTED[method, task])
+    np.testing.assert_array_equal(by_preset.image, by_hand.image)
+    assert by_preset.recipe.settings["preset"] == "paper"
+    assert psnr(clean, by_preset.image) > 27
+
+
+def test_a_setting_that_is_given_overrides_the_preset():
+    settings = METHODS["ple"].settings(preset="paper", epsilon=2)
+    tuned = {"epsilon": 6, "iterations": 2, "stride": 2}
+    found = settings.resolve(tuned, {"epsilon": 30, "iterations": 5})
+    assert found == {"epsilon": 2, "iterations": 5, "stride": 2}
+
+
+@pytest.mark.parametrize("method", sorted({method for method, _ in PRINTED}))
+def test_every_automatic_number_has_a_range_to_sweep(method):
+    assert asdict(METHODS[method].settings())["preset"] == "tuned"
+    for setting in describe(METHODS[method].settings):
+        if setting.default is None and not setting.choices:
+            assert setting.low <= setting.sweep[0] < setting.sweep[1] <= setting.high
+
+
+@pytest.mark.parametrize("method", ["ple"])
+@pytest.mark.parametrize("directions", [5, 8])
+def test_there_is_a_model_for_each_direction_and_the_dct(method, directions):
+    _, damage, observed = damaged("deblur", grey(32))
+    result = pw.restore(observed, damage, method, directions=directions)
+    assert len(result.atoms) == directions + 1 >= result.model_map.max()
