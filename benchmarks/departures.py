@@ -30,6 +30,15 @@ PRINTED = {
         "zoom": [{"patch_size": 8}, {"zooming": "fine-grid", "patch_size": 8}],
         "zoom-deblur": [{"zooming": "fine-grid", "patch_size": 6}],
     },
+    "ssms": {
+        "denoise-20": [{"threshold": 3}, {"adaptations": 1}],
+        "deblur-wiener-1": [{"threshold": 3}],
+        "deblur-super-resolution-1": [
+            {"dimension": 20},
+            {"lasso_atoms": 144},
+            {"averaging": "plain"},
+        ],
+    },
 }
 
 

@@ -13,11 +13,15 @@ from tests.scenes import grey, psnr
 
 _PLE = {"epsilon": 30, "selection": "posterior", "learn_from": "estimates", "covariance_gain": 1}
 _PLE |= {"iterations": 5, "stride": 1, "patch_size": 8, "averaging": "plain", "directions": 18}
+_SSMS = {"dimension": 8, "threshold": 3, "adaptations": 1, "averaging": "plain"}
 PRINTED = {
     ("ple", "denoise"): _PLE,
     ("ple", "inpaint"): _PLE | {"least_sigma": 3},
     ("ple", "deblur"): _PLE | {"positions": 16},
     ("ple", "zoom"): _PLE | {"least_sigma": 3, "zooming": "fine-grid"},
+    ("ssms", "denoise"): _SSMS,
+    ("ssms", "deblur"): _SSMS,
+    ("ssms", "inpaint"): {"dimension": 8, "averaging": "plain"},
 }
 
 
@@ -46,9 +50,10 @@ def test_every_automatic_number_has_a_range_to_sweep(method):
             assert setting.low <= setting.sweep[0] < setting.sweep[1] <= setting.high
 
 
-@pytest.mark.parametrize("method", ["ple"])
+@pytest.mark.parametrize("method", ["ple", "ssms"])
 @pytest.mark.parametrize("directions", [5, 8])
 def test_there_is_a_model_for_each_direction_and_the_dct(method, directions):
     _, damage, observed = damaged("deblur", grey(32))
-    result = pw.restore(observed, damage, method, directions=directions)
+    variant = {"variant": "super-resolution"} if method == "ssms" else {}
+    result = pw.restore(observed, damage, method, directions=directions, patch_size=5, **variant)
     assert len(result.atoms) == directions + 1 >= result.model_map.max()

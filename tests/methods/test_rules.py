@@ -23,7 +23,7 @@ DIAGNOSTICS = {
     "lowrank": {"atoms_in_use"},
     "ple": {"model_map", "atoms", "initial_atoms", "spectra"},
     "sme": {"mixing_weights"},
-    "ssms": {"model_map", "atoms"},
+    "ssms": {"model_map", "atoms", "initial_atoms", "spectra"},
     "linc": {"gaussian_fit"},
     "ssc-gsm": {"atoms_in_use"},
 }

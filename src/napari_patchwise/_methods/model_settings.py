@@ -43,5 +43,8 @@ class MixtureSettings(PaperSettings):
     )
 
 
-def taper_for(averaging: str, side: int) -> np.ndarray:
-    return bell(side) if averaging == "tapered" else np.ones((side, side), np.float32)
+def taper_for(averaging: str, side: int, inner: int) -> np.ndarray:
+    """A plain average takes the `inner` pixels, and leaves out those that were extrapolated."""
+    if averaging == "tapered":
+        return bell(side)
+    return np.pad(np.ones((inner, inner), np.float32), (side - inner) // 2)

@@ -70,7 +70,11 @@ def sum_up(problem: Problem, plan: Plan, observed: Observed, estimates: np.ndarr
     weights = np.count_nonzero(observed.known, axis=1) / observed.known.shape[1]
     patches, corners = with_levels(estimates, observed, plan), observed.corners * plan.factor
     accumulate(
-        sums, patches, corners, weights.astype(np.float32), taper_for(plan.averaging, plan.side)
+        sums,
+        patches,
+        corners,
+        weights.astype(np.float32),
+        taper_for(plan.averaging, plan.side, plan.side),
     )
     return sums
 

@@ -8,11 +8,11 @@ from napari_patchwise._patches.regions import region_at
 
 
 def explain_pixel(
-    estimator: Estimator, observed: np.ndarray, variance: float, row: int, column: int
+    estimator: Estimator, observed: np.ndarray, row: int, column: int
 ) -> ClusterExplanation:
     """Learns the models of the pixel's region again, and sorts all of its patches."""
     side = estimator.guide.side
-    region = region_at(observed.shape[1:], row, column)
+    region = region_at(observed.shape[1:], row, column, estimator.plan.region_size)
     models, centres = estimator.learn(region), centres_in(region)
     coding = estimator.estimate(centres, models)
     own = np.flatnonzero((centres == (row, column)).all(axis=1))
@@ -24,7 +24,7 @@ def explain_pixel(
         ranking=[(int(k) + 1, float(costs[k])) for k in np.argsort(costs, kind="stable")],
         atoms=as_pictures(models.bases[model, 1:], side),
         spectrum=models.spectra[model, :, 1:].mean(axis=0),
-        noise_variance=variance,
+        noise_variance=estimator.noise_variance,
         members=centres[choices == model],
         cluster_sizes=np.bincount(choices, minlength=len(costs)),
     )

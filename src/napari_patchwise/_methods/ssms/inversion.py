@@ -1,81 +1,101 @@
 """Inpainting and super-resolution deblurring, by a weighted lasso in the best basis (4.2)."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from napari_patchwise._methods.contract import Problem
 from napari_patchwise._methods.ssms.lasso import lasso
-from napari_patchwise._methods.ssms.models import (
-    DIMENSION,
-    Models,
-    initial_models,
-    learn,
-    members_of,
-    project,
-)
+from napari_patchwise._methods.ssms.models import Models, learn, members_of, project
+from napari_patchwise._methods.ssms.plan import Plan
 from napari_patchwise._methods.ssms.sweeps import Coding, Patches, centres_in
 from napari_patchwise._model.psf import reach_of
-from napari_patchwise._patches.bases import DIRECTIONS, blur_operator, position_bases
+from napari_patchwise._patches.bases import blur_operator, position_bases
 from napari_patchwise._patches.regions import Region
 
-WINDOW = 8
-_LEAST_VARIANCE = 4.0
-_SWEEPS_TO_CHOOSE = 3
-# A direction's own basis was fitted to these very patches, which flatters its cost.
-_FLATTERY = 1.2
+_LEAST_VARIANCE = 4.0  # bounds the weight of an atom that the cluster does not use
+# Sweeps of the lasso: more are exacter and slower. Blurred atoms are far from orthogonal.
+_SWEEPS_TO_CHOOSE, _SWEEPS_TO_INPAINT, _SWEEPS_TO_DEBLUR = 3, 6, 20
+
+
+@dataclass(frozen=True, eq=False)
+class _Batch:
+    """Windows as they are `observed` and `known`, and the `current` patches under them, all less
+    those patches' means."""
+
+    observed: np.ndarray
+    known: np.ndarray
+    current: np.ndarray
+
+    def __getitem__(self, chosen: np.ndarray) -> "_Batch":
+        return _Batch(self.observed[chosen], self.known[chosen], self.current[chosen])
 
 
 class Inversion:
-    """A patch is seen through a window of 8x8 observed pixels. With blur it is wider than that.
+    """A patch is seen through a window of observed pixels. With blur it is wider than that.
 
-    `current` is the estimate so far, to which the bases are adapted unless it is a first guess.
+    `current` is the estimate so far, to which the bases are adapted `plan.adaptations` times.
     """
 
-    def __init__(self, problem: Problem, current: np.ndarray, level: float, adapts: bool) -> None:
+    def __init__(self, problem: Problem, plan: Plan, current: np.ndarray) -> None:
         kernel = np.ones((1, 1)) if problem.psf is None else problem.psf
-        reach = reach_of(kernel)
-        self.guide = Patches(current, WINDOW + 2 * reach)
-        self._operator = blur_operator(kernel, reach, WINDOW).reshape(WINDOW**2, -1)
-        self._operator = self._operator.astype(np.float32)
-        self._positions = None if problem.psf is None else position_bases(self.guide.side)
-        self._observed = Patches(problem.observed, WINDOW)
+        reach, window = reach_of(kernel), plan.patch_size
+        self.plan, self.noise_variance = plan, plan.penalty
+        self.guide = Patches(current, window + 2 * reach)
+        self.has_positions = problem.psf is not None and plan.positions > 0
+        if self.has_positions:
+            self._positions = position_bases(self.guide.side, plan.directions, plan.positions)
+        operator = blur_operator(kernel, reach, window)
+        self._operator = operator.reshape(window**2, -1).astype(np.float32)  # U
+        self._observed = Patches(problem.observed, window)
         known = np.ones(current.shape, bool) if problem.known is None else problem.known
-        self._known = Patches(known, WINDOW, outside=0)
-        self._sweeps = 6 if problem.psf is None else 20  # blurred atoms are far from orthogonal
-        self._variance, self._adapts = level**2, adapts
+        self._known = Patches(known, window, outside=0)
+        self._sweeps = _SWEEPS_TO_INPAINT if problem.psf is None else _SWEEPS_TO_DEBLUR
 
     def learn(self, region: Region) -> Models:
-        if not self._adapts:
-            return initial_models(self.guide.side, len(self.guide.image))
-        return learn(self.guide.at(centres_in(region, 2)), 1)
+        return learn(self.guide.at(centres_in(region, 2)), self.plan)
 
     def estimate(self, centres: np.ndarray, models: Models) -> Coding:
-        patches = self.guide.at(centres)
-        means = patches.mean(axis=-1, keepdims=True)
-        patches -= means
-        observed, known = self._observed.at(centres) - means, self._known.at(centres)
-        penalties = self._variance / np.sqrt(models.spectra + _LEAST_VARIANCE)
-        penalties[..., 0] = 0
+        current = self.guide.at(centres)
+        means = current.mean(axis=-1, keepdims=True)
+        batch = _Batch(self._observed.at(centres) - means, self._known.at(centres), current - means)
+        weights = self._weights(models)
 
-        def costs_under(bases: np.ndarray, weights: np.ndarray, chosen: np.ndarray) -> np.ndarray:
-            seen = project(bases[:, :DIMENSION], self._operator)
-            weights = np.broadcast_to(weights, (len(bases), *weights.shape[-2:]))[..., :DIMENSION]
-            return lasso(observed[chosen], known[chosen], seen, weights, _SWEEPS_TO_CHOOSE)[0]
-
-        def solve(basis: np.ndarray, weights: np.ndarray, chosen: np.ndarray) -> None:
-            basis, weights = basis[: WINDOW**2], weights[None, :, : WINDOW**2]
-            seen, start = project(basis[None], self._operator), project(patches[chosen], basis)
-            _, codes = lasso(observed[chosen], known[chosen], seen, weights, self._sweeps, start)
-            patches[chosen] = project(codes, basis.T)  # (15)
-
-        costs = costs_under(models.bases, penalties, np.arange(len(centres)))  # (16)
+        costs = self._costs(batch, models.bases, weights)  # (16)
+        patches, positions = np.empty_like(current), np.zeros(len(centres), np.uint8)
         for model, members in members_of(costs.argmin(axis=1)):  # (17)
-            bases, choices = models.bases[model, None], np.zeros(len(members), np.int64)
-            if self._positions is not None and model < DIRECTIONS:
-                # The direction's own basis stays in the running, for patches with no single edge.
+            bases = models.bases[model, None]
+            if self.has_positions and model < self.plan.directions:  # section 4.2.2
                 bases = np.concatenate([bases, self._positions[model]])
-                by_position = costs_under(bases, penalties[model], members)
-                by_position[:, 0] *= _FLATTERY
-                choices = by_position.argmin(axis=1)
-            for choice, chosen in members_of(choices):
-                solve(bases[choice], penalties[model], members[chosen])
-        return Coding(patches + means, costs, known.mean(axis=(1, 2)) + np.float32(1e-3))
+                positions[members] = self._choose_position(batch[members], bases, weights[model])
+            for position, chosen in members_of(positions[members]):
+                alike = members[chosen]
+                patches[alike] = self._solve(batch[alike], bases[position], weights[model])
+        shares = batch.known.mean(axis=(1, 2)) + np.float32(1e-3)
+        return Coding(patches + means, costs, shares, positions)
+
+    def _weights(self, models: Models) -> np.ndarray:
+        """λ over each atom's deviation, (models, channels, atoms). The constant atom is free."""
+        weights = self.plan.penalty / np.sqrt(models.spectra + _LEAST_VARIANCE)
+        weights[..., 0] = 0
+        return weights
+
+    def _costs(self, batch: _Batch, bases: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        """The minimum of (16) on the first M atoms of each basis: (patches, bases)."""
+        leading = slice(self.plan.dimension)
+        seen = project(bases[:, leading], self._operator)
+        return lasso(batch.observed, batch.known, seen, weights[..., leading], _SWEEPS_TO_CHOOSE)[0]
+
+    def _choose_position(self, batch: _Batch, bases: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        """(17) again. The direction's own basis, 0, stays in the running for patches that hold no
+        single edge."""
+        costs = self._costs(batch, bases, np.broadcast_to(weights, (len(bases), *weights.shape)))
+        return costs.argmin(axis=1)
+
+    def _solve(self, batch: _Batch, basis: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        """The patches that the chosen basis gives."""
+        used = slice(self.plan.lasso_atoms)
+        basis, weights = basis[used], weights[None, :, used]
+        seen, start = project(basis[None], self._operator), project(batch.current, basis)
+        _, codes = lasso(batch.observed, batch.known, seen, weights, self._sweeps, start)  # (14)
+        return project(codes, basis.T)  # (15)

@@ -30,10 +30,13 @@ def lasso(
     """Minimise |known (target - a D)|^2 / 2 + sum of penalty |a|, for each patch and dictionary D.
 
     `targets` and `known` (0 or 1) are (count, channels, pixels), `dictionaries` (models, atoms,
-    pixels), with pixels a multiple of 4, and `penalties` (models, channels, atoms). Returns the
-    minima, (count, models), and the last dictionary's coefficients.
+    pixels), and `penalties` (models, channels, atoms). Returns the minima, (count, models), and the
+    last dictionary's coefficients.
     """
-    count, channels, _ = targets.shape
+    count, channels, pixels = targets.shape
+    if spare := -pixels % 4:  # the kernel takes four pixels at a time
+        widths = (0, 0), (0, 0), (0, spare)
+        targets, known, dictionaries = (np.pad(a, widths) for a in (targets, known, dictionaries))
     if start is None:
         start = np.zeros((count, channels, dictionaries.shape[1]), np.float32)
     costs = np.zeros((count, len(dictionaries)), np.float32)

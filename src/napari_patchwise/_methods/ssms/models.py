@@ -8,10 +8,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from napari_patchwise._methods.ssms.plan import Plan
 from napari_patchwise._patches.bases import directional_bases
-
-DIMENSION = 8
-"""M: the atoms of a linear approximation, besides the constant one."""
 
 _PRIOR_PATCHES = 0.3
 _CHUNK = 512
@@ -26,34 +24,36 @@ class Models:
     spectra: np.ndarray
 
 
-def initial_models(side: int, channels: int) -> Models:
+def initial_models(side: int, channels: int, directions: int) -> Models:
     """Section 3.3.1, with roughly the variances that natural patches have along their axes."""
-    bases = directional_bases(side)
+    bases = directional_bases(side, directions)
     spectrum = 100 * side**2 / np.maximum(np.arange(side**2), 1) ** 2
     return Models(bases, np.tile(spectrum.astype(np.float32), (len(bases), channels, 1)))
 
 
-def learn(patches: np.ndarray, rounds: int, noise: np.ndarray | None = None) -> Models:
+def learn(patches: np.ndarray, plan: Plan, noise: np.ndarray | None = None) -> Models:
     """Section 3.3.2: cluster the patches by their best bases, and take each cluster's PCA.
 
     `noise` is the covariance of the noise in a patch. Early rounds use a third of the patches.
     """
-    initial = models = initial_models(math.isqrt(patches.shape[2]), patches.shape[1])
-    for sample in [patches[::3]] * (rounds - 1) + [patches]:
-        choices = approximation_errors(sample, models.bases).argmin(axis=1)
+    _, channels, pixels = patches.shape
+    initial = models = initial_models(math.isqrt(pixels), channels, plan.directions)
+    for left in reversed(range(plan.adaptations)):
+        sample = patches[::3] if left else patches
+        choices = approximation_errors(sample, models.bases, plan.dimension).argmin(axis=1)  # (5)
         models = _adapt(initial, sample, choices, noise)
     return models
 
 
-def approximation_errors(patches: np.ndarray, bases: np.ndarray) -> np.ndarray:
+def approximation_errors(patches: np.ndarray, bases: np.ndarray, dimension: int) -> np.ndarray:
     """(count, models): what each linear approximation misses, which is least where (7) is most."""
-    atoms = bases[:, 1 : DIMENSION + 1].reshape(-1, bases.shape[-1])
+    atoms = bases[:, 1:dimension].reshape(-1, bases.shape[-1])
     rows = patches.reshape(-1, patches.shape[-1])
     missed = np.empty((len(bases), len(rows)), np.float32)
     for start in range(0, len(rows), _CHUNK):
         chunk = rows[start : start + _CHUNK]
         chunk = chunk - chunk.mean(axis=1, keepdims=True)
-        scores = (atoms @ chunk.T).reshape(len(bases), DIMENSION, -1)
+        scores = (atoms @ chunk.T).reshape(len(bases), -1, len(chunk))
         captured = np.einsum("kmn,kmn->kn", scores, scores)
         missed[:, start : start + _CHUNK] = np.einsum("np,np->n", chunk, chunk) - captured
     return missed.reshape(len(bases), len(patches), -1).sum(axis=2).T
@@ -78,7 +78,8 @@ def _adapt(
     bases, spectra = initial.bases.copy(), initial.spectra.copy()
     for model, members in members_of(choices):
         varying = initial.bases[model, 1:]
-        scores = project(patches[members], varying).transpose(1, 0, 2)
+        cluster = patches[members]
+        scores = project(cluster, varying).transpose(1, 0, 2)
         moments = np.stack([channel.T @ channel for channel in scores])
         if noise is not None:
             moments -= len(members) * varying @ noise @ varying.T
@@ -87,4 +88,5 @@ def _adapt(
         axes = np.linalg.eigh(moments.sum(axis=0))[1].T[::-1]
         bases[model, 1:] = axes @ varying
         spectra[model, :, 1:] = np.maximum((axes @ moments * axes).sum(axis=-1), 0)
+        spectra[model, :, 0] = project(cluster, bases[model, :1]).var(axis=0)[:, 0]
     return Models(bases, spectra)

@@ -2,15 +2,18 @@
 
 from collections.abc import Generator
 from dataclasses import dataclass
+from functools import partial
 from typing import Protocol
 
 import numpy as np
 
 from napari_patchwise._methods.contract import Estimate
-from napari_patchwise._methods.ssms.models import Models
+from napari_patchwise._methods.model_settings import taper_for
+from napari_patchwise._methods.ssms.models import Models, initial_models
+from napari_patchwise._methods.ssms.plan import Plan
 from napari_patchwise._model.operators import pad_plane
-from napari_patchwise._patches.dense import accumulate, average, bell, corners_of, extract
-from napari_patchwise._patches.regions import REGION, Region, region_at, regions_of
+from napari_patchwise._patches.dense import accumulate, average, corners_of, extract
+from napari_patchwise._patches.regions import Region, regions_of
 from napari_patchwise._patches.threads import in_order
 
 _STRIDE = 2
@@ -18,11 +21,13 @@ _STRIDE = 2
 
 @dataclass(frozen=True, eq=False)
 class Coding:
-    """Estimated patches, the cost of each under every model, and its weight in the average."""
+    """Estimated patches, the cost of each under every model, its weight in the average, and its
+    position, from 1, or 0 for none."""
 
     patches: np.ndarray
     costs: np.ndarray
     weights: np.ndarray
+    positions: np.ndarray
 
 
 class Patches:
@@ -46,6 +51,9 @@ class Estimator(Protocol):
     """One task's way to learn a region's models from `guide`, and to estimate patches."""
 
     guide: Patches
+    plan: Plan
+    noise_variance: float
+    has_positions: bool
 
     def learn(self, region: Region) -> Models: ...
 
@@ -57,41 +65,70 @@ def centres_in(region: Region, stride: int = 1, phase: tuple[int, int] = (0, 0))
     return corners_of(*(np.arange(span.start + shift, span.stop, stride) for span, shift in spans))
 
 
+@dataclass(frozen=True, eq=False)
+class _Restored:
+    """A region's `sums` from `accumulate`, the `maps` of models and positions over its core, and
+    for each of its `models` the `signal`: the number of its patches times their variance."""
+
+    sums: np.ndarray
+    maps: np.ndarray
+    models: Models
+    signal: np.ndarray
+
+
 def sweep(estimator: Estimator) -> Generator[float, None, Estimate]:
-    """Each region takes every other patch on both axes, and the four regions that overlap at a
-    place take different ones. The atoms are those of the central region."""
-    guide, side = estimator.guide.image, estimator.guide.side
+    """Each basis is shown as the region had it in which it restored the most signal."""
+    guide, side, plan = estimator.guide.image, estimator.guide.side, estimator.plan
     channels, rows, columns = guide.shape
-    regions = regions_of((rows, columns))
-    central = region_at((rows, columns), rows // 2, columns // 2)
-
-    def restore(region: Region) -> tuple[np.ndarray, np.ndarray, Models]:
-        down, across = region.window
-        size = down.stop - down.start, across.stop - across.start
-        # In a lone region no other fills in, so it takes all the patches.
-        stride = _STRIDE if min(rows, columns) > 1.25 * REGION else 1
-        phase = (2 * down.start // REGION % stride, 2 * across.start // REGION % stride)
-        centres, models = centres_in(region, stride, phase), estimator.learn(region)
-        coding = estimator.estimate(centres, models)
-        sums = np.zeros((channels + 1, size[0] + side - 1, size[1] + side - 1), np.float32)
-        corners = centres - (down.start, across.start)
-        patches = coding.patches.reshape(len(centres), -1)
-        accumulate(sums, patches, corners, coding.weights, bell(side))
-        labels = coding.costs.argmin(axis=1).reshape(len(range(phase[0], size[0], stride)), -1) + 1
-        for axis, (core, span) in enumerate(zip(region.core, region.window, strict=True)):
-            nearest = (np.arange(core.start, core.stop) - span.start) // stride
-            labels = labels.take(nearest, axis, mode="clip")
-        return sums, labels, models
-
+    regions = regions_of((rows, columns), plan.region_size)
     total = np.zeros((channels + 1, rows + side - 1, columns + side - 1), np.float32)
-    model_map = np.empty((rows, columns), np.uint8)
-    for index, (sums, labels, models) in enumerate(in_order(restore, regions)):
-        region = regions[index]
-        top, left = (span.start for span in region.window)
-        total[:, top : top + sums.shape[1], left : left + sums.shape[2]] += sums
-        model_map[region.core] = labels
-        if region == central:
-            atoms = models.bases.reshape(len(models.bases), -1, side, side)
+    maps = np.empty((2, rows, columns), np.uint8)
+    initial = initial_models(side, channels, plan.directions)
+    bases, spectra = initial.bases.copy(), initial.spectra.copy()
+    most = np.zeros(len(bases))
+    for index, done in enumerate(in_order(partial(_restore, estimator), regions)):
+        top, left = (span.start for span in regions[index].window)
+        total[:, top : top + done.sums.shape[1], left : left + done.sums.shape[2]] += done.sums
+        maps[:, *regions[index].core] = done.maps
+        leads, most = done.signal > most, np.maximum(done.signal, most)
+        bases[leads], spectra[leads] = done.models.bases[leads], done.models.spectra[leads]
         yield (index + 1) / len(regions)
     inside = total[:, side // 2 : side // 2 + rows, side // 2 : side // 2 + columns]
-    return Estimate(average(inside, guide), model_map, atoms)
+    return Estimate(
+        average(inside, guide),
+        model_map=maps[0],
+        position_map=maps[1] if estimator.has_positions else None,
+        atoms=bases.reshape(len(bases), -1, side, side),
+        initial_atoms=initial.bases.reshape(len(bases), -1, side, side).copy(),
+        spectra=spectra.mean(axis=1) / np.float32(estimator.noise_variance),
+    )
+
+
+def _restore(estimator: Estimator, region: Region) -> _Restored:
+    """A region takes every other patch on both axes, and the four regions that overlap at a place
+    take different ones. In a lone region no other fills in, so it takes all."""
+    guide, plan = estimator.guide, estimator.plan
+    top, left = (span.start for span in region.window)
+    height, width = (span.stop - span.start for span in region.window)
+    stride = _STRIDE if min(guide.image.shape[1:]) > 1.25 * plan.region_size else 1
+    half = plan.region_size // 2
+    phase = top // half % stride, left // half % stride
+    centres, models = centres_in(region, stride, phase), estimator.learn(region)
+    coding = estimator.estimate(centres, models)
+
+    shape = len(guide.image) + 1, height + guide.side - 1, width + guide.side - 1
+    sums, taper = (
+        np.zeros(shape, np.float32),
+        taper_for(plan.averaging, guide.side, plan.patch_size),
+    )
+    patches = coding.patches.reshape(len(centres), -1)
+    accumulate(sums, patches, centres - (top, left), coding.weights, taper)
+
+    choices = coding.costs.argmin(axis=1)
+    maps = np.stack([choices + 1, coding.positions])
+    maps = maps.reshape(2, len(range(phase[0], height, stride)), -1)
+    for axis, (core, span) in enumerate(zip(region.core, region.window, strict=True), 1):
+        nearest = (np.arange(core.start, core.stop) - span.start) // stride
+        maps = maps.take(nearest, axis, mode="clip")
+    counts = np.bincount(choices, minlength=len(models.bases))
+    return _Restored(sums, maps, models, counts * (models.spectra[..., 1:].sum(axis=(1, 2)) + 1e-6))
