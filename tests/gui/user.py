@@ -17,6 +17,7 @@ def names(viewer):
 
 @cache
 def _panels():
+    """Discovering them also lets a model open the samples."""
     manager = PluginManager.instance()
     manager.discover()
     widgets = manager.get_manifest(PLUGIN).contributions.widgets
@@ -26,13 +27,13 @@ def _panels():
 class User:
     def __init__(self, qtbot, monkeypatch):
         self.qtbot, self._monkeypatch = qtbot, monkeypatch
-        self._undocked = []
+        self._panels, self._undocked = _panels(), []
 
     def open(self, viewer, name):
         """Open a panel by its name in the manifest: docked, or alone for a model."""
         if hasattr(viewer, "window"):
             return viewer.window.add_plugin_dock_widget(PLUGIN, name)[1]
-        panel = _panels()[name](viewer)
+        panel = self._panels[name](viewer)
         panel.show()
         self._undocked.append(panel)
         return panel

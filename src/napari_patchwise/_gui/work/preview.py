@@ -33,8 +33,8 @@ from napari_patchwise._model.noise import NoiseModel
 from napari_patchwise._pipeline.tiles import restore_window
 
 _FIRST_SIDE, _LARGEST_SIDE = 128, 2048
-_DEBOUNCE_MS = 30
-_WORTH_A_FRAME = 0.25  # seconds
+_WORTH_A_FRAME = 0.5  # seconds that a result must be off for an estimate to be drawn
+_WORTH_FINISHING = 0.15  # seconds that a run may take and yet be spared when a slider moves on
 _OUTLINE = "#ffd23f"
 
 
@@ -59,7 +59,7 @@ class Preview:
         self._source: Image | None = None
         self._frame: _Frame | None = None
         self.shows_before = self._is_stale = self._is_dismissed = False
-        self._turn = 0
+        self._turn, self._started, self._is_quick, self._is_due = 0, 0.0, False, False
         self.outline: Shapes | None = None
         self.layer: Image | None = None
         self.worker = Worker()
@@ -72,6 +72,7 @@ class Preview:
         self._timer.timeout.connect(self._start)
         self.tick.changed.connect(self._on_tick)
         self.worker.failed.connect(lambda _: self._blank())
+        self.worker.ended.connect(self._on_ended)
         viewer.layers.events.removed.connect(self._on_layer_removed)
 
     @property
@@ -88,15 +89,20 @@ class Preview:
         """The layers are replaced later, since this may be called while the layer list changes."""
         if source is not self._source:
             self._source, self._frame = source, None
-            self._is_stale = True
+            self._is_stale, self._is_quick = True, False
             self.update()
 
     def update(self) -> None:
-        """Something has changed: drop the run under way, and start anew when changes pause."""
-        if self.tick.value:
-            self._turn = take_turn()
+        """Something has changed. A quick run may end first, so that a slider that keeps moving
+        keeps getting pixels; any other is dropped."""
+        if not self.tick.value:
+            return
+        self._turn = take_turn()
+        is_on_time = time.perf_counter() - self._started < _WORTH_FINISHING
+        self._is_due = self.worker.busy and self._is_quick and is_on_time
+        if not self._is_due:
             self.worker.cancel()
-            self._timer.start(_DEBOUNCE_MS)
+            self._timer.start(0)
 
     def box(self) -> Box | None:
         """The part of the outline that lies on the image; None if there is none."""
@@ -126,6 +132,7 @@ class Preview:
             self._turn = take_turn()
             self._start()
         else:
+            self._is_due = False
             self._timer.stop()
             self.worker.cancel()
             self._clear()
@@ -138,10 +145,17 @@ class Preview:
 
     def _on_layer_removed(self, event: Any) -> None:
         if event.value is self.layer or event.value is self.outline:
-            self._is_dismissed = True
+            self._is_dismissed, self._is_quick = True, False
             self.update()
 
+    def _on_ended(self, completed: bool) -> None:
+        if completed:
+            self._is_quick = time.perf_counter() - self._started < _WORTH_FINISHING
+        if self._is_due:
+            self._timer.start(0)
+
     def _start(self) -> None:
+        self._is_due, self._started = False, time.perf_counter()
         if self._source is None or self._is_dismissed:
             self._is_dismissed = False
             self.tick.value = False
