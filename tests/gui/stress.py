@@ -28,7 +28,7 @@ for strength in np.linspace(0.5, 2, 20):
 while not panel.preview.settled:
     pause(0.01)
 wanted = pw.denoise(plane, noise=15, strength=2)[panel.preview.box()]
-assert np.abs(panel.preview.layer.data[0] - wanted).mean() < 0.3
+assert np.abs(panel.preview.layer.data[0] - wanted).mean() < 0.6
 assert panel.worker.busy
 viewer.close()
 pause(0.1)

@@ -10,9 +10,10 @@ from skimage import data
 
 import napari_patchwise as pw
 from tests.gui.user import names
-from tests.scenes import grey
+from tests.scenes import grey, psnr
 
-NOISY = pw.Degradation(noise=15).apply(data.camera()[100:300, 100:360])
+CLEAN = data.camera()[100:270, 100:320]
+NOISY = pw.Degradation(noise=15).apply(CLEAN)
 
 
 def previewing(user, viewer):
@@ -32,7 +33,10 @@ def test_it_looks_like_the_full_run_and_the_last_value_wins(user, model):
     user.until(lambda: preview.settled)
     assert slider.number > 1.5
     whole = pw.denoise(NOISY, strength=slider.number)
-    assert np.abs(whole[preview.box()] - preview.layer.data).mean() < 0.1
+    box = preview.box()
+    assert psnr(CLEAN[box], preview.layer.data) == pytest.approx(
+        psnr(CLEAN[box], whole[box]), abs=0.1
+    )
     user.click(preview.tick)
     assert names(model) == ["x"]
 

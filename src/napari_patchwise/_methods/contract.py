@@ -2,13 +2,14 @@
 
 import math
 from collections.abc import Callable, Generator, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
 import numpy as np
 from scipy import signal
 
 from napari_patchwise._methods.explanations import Explanation
+from napari_patchwise._methods.memo import Memo
 from napari_patchwise._methods.settings import Settings
 from napari_patchwise._methods.variance_law import VarianceLaw
 from napari_patchwise._model.degradation import Degradation
@@ -51,6 +52,8 @@ class Problem:
         The level that a deblurred estimate should not go under, if there is one.
     saturated
         True where a pixel that is not `known` is at least its value in `observed`; or None.
+    memo
+        Finds groups. In a preview it also holds what earlier runs left.
     """
 
     observed: np.ndarray
@@ -67,6 +70,7 @@ class Problem:
     floor: float | None = None
     saturated: np.ndarray | None = None
     is_movie: bool = False
+    memo: Memo = field(default_factory=Memo)
 
     @property
     def factors(self) -> tuple[int, ...]:

@@ -16,8 +16,11 @@ from napari_patchwise._patches.groups import Groups, Search, find_groups
 
 State = TypeVar("State")
 
-# The drift up to which groups are used again. More is quicker, and strays further from a full run.
-_GROUP_DRIFT = 0.2
+# The drift up to which groups, and early rounds, are used again, and the share of the rounds that
+# is always run. Each trades speed against nearness to a full run. A blur magnifies the noise that
+# the early rounds let through, so its result remembers their strength.
+_GROUP_DRIFT, _ROUND_DRIFT, _ROUND_DRIFT_WITH_BLUR = 0.2, 0.5, 0.04
+_LATE_SHARE = 0.3
 
 
 class Memo:
@@ -27,12 +30,12 @@ class Memo:
         """As `find_groups`."""
         return find_groups(guide, search, wanted, phase)
 
-    def resume(self, start: State, most_drift: float) -> tuple[int, State]:
+    def resume(self, start: State) -> tuple[int, State]:
         """The round at which to begin, and the state before it."""
         return 0, start
 
-    def keep(self, number: int, state: Any) -> None:
-        """Let later runs begin at the round `number`. No one may write to `state` after this."""
+    def keep(self, state: Any, number: int, rounds: int) -> None:
+        """Offer the state before each round. No one may write to it afterwards."""
 
 
 class KeptMemo(Memo):
@@ -48,6 +51,7 @@ class KeptMemo(Memo):
     def begin(self, problem: Any) -> None:
         """Before each run."""
         self._problem = problem
+        self._drifts: dict[Any, float] = {}
         self._asked: Counter[Hashable] = Counter()
         self._loop: Hashable = None
 
@@ -61,14 +65,15 @@ class KeptMemo(Memo):
             self._kept[key] = self._problem, groups
         return groups
 
-    def resume(self, start: State, most_drift: float) -> tuple[int, State]:
+    def resume(self, start: State) -> tuple[int, State]:
         key = self._key("loop")
-        kept = self._recall(key, most_drift)
+        is_blurred = self._problem.psf is not None
+        kept = self._recall(key, _ROUND_DRIFT_WITH_BLUR if is_blurred else _ROUND_DRIFT)
         self._loop = None if kept else key
         return kept or (0, start)
 
-    def keep(self, number: int, state: Any) -> None:
-        if self._loop is not None:
+    def keep(self, state: Any, number: int, rounds: int) -> None:
+        if self._loop is not None and number == rounds - math.ceil(_LATE_SHARE * rounds):
             self._kept[self._loop] = self._problem, (number, state)
 
     def _key(self, question: Hashable) -> Hashable:
@@ -78,17 +83,23 @@ class KeptMemo(Memo):
 
     def _recall(self, key: Hashable, most_drift: float) -> Any:
         problem, value = self._kept.get(key, (None, None))
-        return value if drift(problem, self._problem) <= most_drift else None
+        if problem not in self._drifts:
+            self._drifts[problem] = drift(problem, self._problem)
+        return value if self._drifts[problem] <= most_drift else None
 
 
 def drift(one: Any, other: Any) -> float:
     """The largest relative difference between any parts of two problems, from 0 for none."""
+    if one is other or isinstance(one, Memo):
+        return 0
     if is_dataclass(one) and type(one) is type(other):
         return max(
             (drift(getattr(one, f.name), getattr(other, f.name)) for f in fields(one)), default=0
         )
     if isinstance(one, tuple) and isinstance(other, tuple) and len(one) == len(other):
         return max(map(drift, one, other), default=0)
+    if type(one) is not type(other) and not (np.isscalar(one) and np.isscalar(other)):
+        return math.inf
     if np.shape(one) != np.shape(other):
         return math.inf
     if np.array_equal(one, other):

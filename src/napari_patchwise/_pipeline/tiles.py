@@ -51,6 +51,9 @@ class Span:
         return [slice(max(start - lap, 0), min(stop - lap, size)) for lap in laps]
 
 
+Reach = tuple[tuple[int, ...], tuple[int, ...]]
+"""For each spatial axis, in input pixels: the margin, and the step to which it is rounded out."""
+
 Tile = tuple[Span, ...]
 """A span for each axis of (*stack, channels, *space)."""
 
@@ -129,8 +132,11 @@ class Crop:
         return replace(trimmed, image=estimate.image[large])
 
 
-def crop_window(job: Job, index: Index, *window: slice) -> Crop:
-    """Load a window of the input's plane `index`, with its context and no more."""
+def crop_window(job: Job, index: Index, *window: slice, context: Reach | None = None) -> Crop:
+    """Load a window of the input's plane `index`, with its context and no more.
+
+    Unless `context` is given, it is enough for the window to look like the whole.
+    """
     layout = job.layout
     wanted = [range(size)[part] for size, part in zip(layout.plane, window, strict=True)]
     if not all(wanted):
@@ -138,7 +144,9 @@ def crop_window(job: Job, index: Index, *window: slice) -> Crop:
     if job.intensity is None or job.findings is None:
         job = job.calibrated(job.calibrate(index))
     is_cut = tuple(map(len, wanted)) != layout.plane
-    if layout.ndim == 2:
+    if context is not None:
+        margins, steps = context
+    elif layout.ndim == 2:
         margins, steps = margins_of_tile(job, _WINDOW_MARGIN), _steps(job)
     else:
         margins, steps = margins_of_tile(job, _VOLUME_WINDOW_MARGIN), (1, 1, 1)

@@ -29,8 +29,8 @@ from napari_patchwise._gui.layers.sight import check_plane_is_shown, middle_of_v
 from napari_patchwise._gui.layers.stage import Stage, take_turn
 from napari_patchwise._gui.work.request import Box, Request
 from napari_patchwise._gui.work.worker import Worker, message_of
+from napari_patchwise._methods.contract import Estimate
 from napari_patchwise._model.noise import NoiseModel
-from napari_patchwise._pipeline.tiles import restore_window
 
 _FIRST_SIDE, _LARGEST_SIDE = 128, 2048
 _WORTH_A_FRAME = 0.5  # seconds that a result must be off for an estimate to be drawn
@@ -171,7 +171,9 @@ class Preview:
         except (ValueError, TypeError, MemoryError) as error:
             self.worker.failed.emit(message_of(error))
         else:
-            self.worker.start(_frames(request, box), self._show)
+            origin = (*request.index, box[0].start, box[1].start)
+            is_first = self._frame is None or self._frame.origin != origin
+            self.worker.start(_frames(request, box, is_first), self._show)
 
     def _checked_box(self) -> Box:
         box = self.box()
@@ -246,20 +248,24 @@ class Preview:
             self._viewer.layers.selection.active = active
 
 
-def _frames(request: Request, box: Box) -> Generator[float | NoiseModel | _Frame, None, None]:
+def _frames(
+    request: Request, box: Box, is_first: bool
+) -> Generator[float | NoiseModel | _Frame, None, None]:
+    """Estimates are shown only while the box is empty: later, they would make it flicker."""
     job = request.job(request.index)
     yield job.noise
     before = np.asarray(job.observed[(*request.index, *box)], np.float32)
     origin = (*request.index, box[0].start, box[1].start)
-    started, drawn = time.perf_counter(), -math.inf
-    for update in restore_window(job, request.index, *box):
-        yield float(update.fraction)
-        if update.result is None:
+    started, drawn, done = time.perf_counter(), -math.inf, 0.0
+    for step in request.previews.steps(job, request.index, *box, intermediate=is_first):
+        if not isinstance(step, Estimate):
+            yield (done := float(step))
             continue
-        frame = _Frame(before, update.result.image, origin, job.damage.factor, job.damage.sampling)
+        after = job.layout.frame(step.image.shape[1:]).from_planes(step.image)
+        frame = _Frame(before, after, origin, job.damage.factor, job.damage.sampling)
         # Each repaint delays the result, so an estimate is shown only if that is still far off.
         now = time.perf_counter()
-        left = (now - started) * (1 / max(update.fraction, 0.01) - 1)
+        left = (now - started) * (1 / max(done, 0.01) - 1)
         if min(left, now - drawn) > _WORTH_A_FRAME:
             drawn = now
             yield frame

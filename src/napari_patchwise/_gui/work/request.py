@@ -16,6 +16,7 @@ from napari_patchwise._model.findings import warn_of_doubts
 from napari_patchwise._model.noise import as_noise_model
 from napari_patchwise._pipeline.job import Job
 from napari_patchwise._pipeline.limits import why_too_large
+from napari_patchwise._pipeline.previews import Previews
 from napari_patchwise._pipeline.sampling import Index
 from napari_patchwise._pipeline.tiles import margin_of
 
@@ -81,6 +82,10 @@ class Request:
         sampler = job if "survey" in vars(job) else fixed
         key = None if job.is_lazy else index
         return replace(fixed, intensity=self._once(key, lambda: sampler.calibrate(index).intensity))
+
+    @property
+    def previews(self) -> Previews:
+        return self._once("previews", Previews)
 
     def for_channel(self, layer: Image) -> "Request":
         """The same for another layer of the composite, whose noise is its own."""

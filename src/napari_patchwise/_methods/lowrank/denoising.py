@@ -5,7 +5,6 @@ from napari_patchwise._methods.lowrank import quick
 from napari_patchwise._methods.lowrank.movies import companions, with_flashes
 from napari_patchwise._methods.lowrank.passes import between, filter_pass
 from napari_patchwise._methods.lowrank.plans import denoising_passes
-from napari_patchwise._patches.groups import find_groups
 from napari_patchwise._patches.matching import as_sheet, first_frame, in_grey
 
 # Real noise follows its model only roughly, and whitening would magnify what strays from it.
@@ -29,7 +28,7 @@ def denoise(problem: Problem, quality: str) -> Steps:
         correlation[len(correlation) // 2, len(correlation) // 2] += _EXTRA_WHITE
     parts = 2 * len(passes)
     for number, this in enumerate(passes):
-        matching = find_groups(in_grey(estimate), this.search, phase=2 * number)
+        matching = problem.memo.groups(in_grey(estimate), this.search, phase=2 * number)
         groups = yield from part(matching, 2 * number, parts)
         filtering = filter_pass(
             groups,

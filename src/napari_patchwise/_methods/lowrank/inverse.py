@@ -12,7 +12,7 @@ from napari_patchwise._methods.data_step import DataStep
 from napari_patchwise._methods.lowrank.passes import filter_pass
 from napari_patchwise._methods.lowrank.plans import Schedule
 from napari_patchwise._methods.lowrank.voxels import shaped
-from napari_patchwise._patches.groups import Groups, find_groups
+from napari_patchwise._patches.groups import Groups
 from napari_patchwise._patches.matching import as_sheet, first_frame, in_grey
 
 _NOISE_REACH = 15
@@ -41,6 +41,14 @@ class Annealing:
             self._wanted = np.zeros(guess.shape[1:], bool)
             self._step.crop(self._wanted)[...] = True
 
+    @property
+    def state(self) -> tuple[np.ndarray, np.ndarray, Groups | None]:
+        return self._scene, self._previous, self._groups
+
+    @state.setter
+    def state(self, state: tuple[np.ndarray, np.ndarray, Groups | None]) -> None:
+        self._scene, self._previous, self._groups = state
+
     def advance(self, number: int) -> Generator[float, None, Estimate]:
         problem, schedule, level = self._problem, self._schedule, self._levels[number]
         weight = schedule.weight * (problem.sigma / level) ** 2
@@ -58,7 +66,7 @@ class Annealing:
         else:
             turn = number // 2 if schedule.wiener else number
             search = shaped(schedule.searches[turn % len(schedule.searches)], problem, solved.shape)
-            matching = find_groups(in_grey(sheet), search, self._wanted, phase=2 * number)
+            matching = problem.memo.groups(in_grey(sheet), search, self._wanted, phase=2 * number)
             self._groups = yield from part(matching, 1, 3)
             # Noise alone gives larger eigenvalues to a group that has few patches for its pixels.
             spread = math.sqrt(len(sheet) * search.pixels / search.size)
@@ -84,7 +92,9 @@ class Annealing:
 
 def invert(problem: Problem, schedule: Schedule) -> Steps:
     annealing = Annealing(problem, schedule)
-    for number in range(schedule.rounds):
+    first, annealing.state = problem.memo.resume(annealing.state)
+    for number in range(first, schedule.rounds):
+        problem.memo.keep(annealing.state, number, schedule.rounds)
         estimate = yield from part(annealing.advance(number), number, schedule.rounds)
         yield estimate
 

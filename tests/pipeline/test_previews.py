@@ -1,0 +1,80 @@
+"""A window that is restored again and again."""
+
+import numpy as np
+import pytest
+
+import napari_patchwise as pw
+from napari_patchwise._api import prepare
+from napari_patchwise._methods import memo
+from napari_patchwise._methods.contract import Estimate
+from napari_patchwise._pipeline.previews import Previews
+from tests.scenes import grey, psnr
+
+BOX = (slice(30, 94), slice(26, 90))
+
+
+def previewed(previews, observed, damage, box=BOX, **settings):
+    """The image after each round."""
+    job = prepare(observed, damage, "auto", None, settings)
+    steps = previews.steps(job, (), *box, intermediate=True)
+    return [step.image[0] for step in steps if isinstance(step, Estimate)]
+
+
+@pytest.fixture
+def searches(monkeypatch):
+    def counted(*arguments):
+        calls.append(arguments)
+        return find_groups(*arguments)
+
+    calls, find_groups = [], memo.find_groups
+    monkeypatch.setattr(memo, "find_groups", counted)
+    return calls
+
+
+def test_groups_are_kept_for_a_small_move_only(searches):
+    damage, previews, clean = pw.Degradation(noise=20), Previews(), grey(120)
+    noisy = damage.apply(clean)
+    for strength, is_matched in ((1, True), (1.15, False), (2, True)):
+        searches.clear()
+        image = previewed(previews, noisy, damage, strength=strength)[-1]
+        assert bool(searches) == is_matched
+        whole = pw.denoise(noisy, noise=20, strength=strength)[BOX]
+        assert psnr(clean[BOX], image) == pytest.approx(psnr(clean[BOX], whole), abs=0.1)
+
+
+def test_early_rounds_are_kept_and_errors_do_not_add_up():
+    damage, previews, clean = pw.Degradation(factor=2, noise=4), Previews(), grey(64)
+    small, box = damage.apply(clean), (slice(0, 32),) * 2
+    first, moved, back = (previewed(previews, small, damage, box, strength=s) for s in (1, 1.5, 1))
+    assert len(moved) < len(first) / 2
+    whole = pw.restore(small, damage, strength=1.5).image
+    assert psnr(clean, moved[-1]) == pytest.approx(psnr(clean, whole), abs=0.1)
+    np.testing.assert_array_equal(back[-1], first[-1])
+
+
+@pytest.mark.parametrize("change", ["box", "quality", "psf"])
+def test_nothing_is_kept_from_another_problem(change):
+    damage, box, quality = (
+        pw.Degradation(pw.gaussian_psf(1, 5), noise=2),
+        (slice(4, 20),) * 2,
+        "fast",
+    )
+    blurred, previews = damage.apply(grey(48)), Previews()
+    previewed(previews, blurred, damage, box, quality=quality)
+    if change == "box":
+        box = (slice(24, 40),) * 2
+    elif change == "quality":
+        quality = "balanced"
+    else:
+        damage = pw.Degradation(pw.box_psf(5), noise=2)
+    again, afresh = (
+        previewed(p, blurred, damage, box, quality=quality) for p in (previews, Previews())
+    )
+    np.testing.assert_array_equal(again, afresh)
+
+
+def test_a_mask_with_no_noise_keeps_its_known_pixels():
+    damage = pw.Degradation(mask=np.eye(48, dtype=bool), noise=0)
+    image = previewed(Previews(), damage.apply(grey(48)), damage, (slice(10, 30),) * 2)[-1]
+    known = ~np.eye(20, dtype=bool)
+    np.testing.assert_array_equal(image[known], grey(48)[10:30, 10:30][known])
