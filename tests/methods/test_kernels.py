@@ -98,7 +98,8 @@ def test_ple(share_known, by_posterior):
     models = Gaussians(*(array.astype(np.float32) for array in arrays))
     patches = rng.normal(0, 60, (20, size)).astype(np.float32)
     known = rng.random(patches.shape) < share_known
-    found = select(patches, known, models, noise, by_posterior, is_joint=True)
+    volumes = np.linalg.slogdet(sigmas)[1] if by_posterior else None
+    found = select(patches, known, models, noise, volumes, is_joint=True)
     for index, (patch, seen) in enumerate(zip(patches, known, strict=True)):
         u, costs, estimates = blur[seen], [], []
         for mean, sigma in zip(means, sigmas, strict=True):

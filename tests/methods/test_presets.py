@@ -17,7 +17,7 @@ _SSMS = {"dimension": 8, "threshold": 3, "adaptations": 1, "averaging": "plain"}
 PRINTED = {
     ("ple", "denoise"): _PLE,
     ("ple", "inpaint"): _PLE | {"least_sigma": 3},
-    ("ple", "deblur"): _PLE | {"positions": 16},
+    ("ple", "deblur"): _PLE | {"positions": 16, "borrowing": 0},
     ("ple", "zoom"): _PLE | {"least_sigma": 3, "zooming": "fine-grid"},
     ("ssms", "denoise"): _SSMS,
     ("ssms", "deblur"): _SSMS,

@@ -70,6 +70,15 @@ class PleSettings(MixtureSettings):
         high=4.0,
         sweep=(1, 2),
     )
+    borrowing: float | None = setting(
+        None,
+        "Borrowing",
+        "With blur, how many patches' worth a position's model takes from its direction's.",
+        low=0.0,
+        high=1000.0,
+        tasks=("deblur", "zoom"),
+        sweep=(0, 60),
+    )
     stride: int | None = setting(
         None,
         "Stride",
@@ -114,6 +123,7 @@ class Plan:
     selection: str
     learn_from: str
     covariance_gain: float
+    borrowing: float
     stride: int
     colour: str
     zooming: str
@@ -170,6 +180,7 @@ def _tuned(problem: Problem) -> dict[str, Any]:
         "least_sigma": _NO_NOISE if problem.task == "denoise" else 1.0,
         "learn_from": "image",
         "covariance_gain": 1.4 if problem.task == "denoise" or problem.kernel is not None else 1.0,
+        "borrowing": 20.0,
         "stride": 1 if problem.task == "zoom" else 2,
         "colour": "correlated",
         "zooming": "direct",
@@ -181,10 +192,12 @@ def _printed(problem: Problem) -> dict[str, Any]:
     """Sections V to VII."""
     values = {
         "iterations": 5,
-        "epsilon": 30.0,
+        # The paper has no experiment in denoising, where its 30 would keep faint noise.
+        "epsilon": min(max(2 * problem.sigma, 2.0), 30.0) if problem.task == "denoise" else 30.0,
         "selection": "posterior",
         "learn_from": "estimates",
         "covariance_gain": 1.0,
+        "borrowing": 0.0,
         "stride": 1,
         "colour": "apart",
         "averaging": "plain",

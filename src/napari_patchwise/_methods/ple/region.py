@@ -12,9 +12,7 @@ from napari_patchwise._methods.ple.plan import Plan
 from napari_patchwise._methods.ple.selection import Selection, select
 from napari_patchwise._patches.dense import corners_of, grid_axis
 
-# How many patches the initial model of a direction, or the prior of a position, counts as.
-_DIRECTION_PRIOR = 0.02
-_POSITION_PRIOR = 20.0
+_INITIAL_WEIGHT = 0.02  # in patches: it keeps a model that no patch chose as it was
 _FLAT_SHARE = 0.1  # of the regulariser (11), the part that treats the channels as independent
 
 
@@ -60,7 +58,7 @@ class Models:
         samples = _samples(problem, plan, state)
         self._joint, labels = samples[0], np.tile(state.directions.ravel(), len(samples))
         joint = samples.reshape(len(labels), -1)
-        self._fitted = self._fit(joint, labels, self.initial, _DIRECTION_PRIOR)  # (10)
+        self._fitted = self._fit(joint, labels, self.initial, 0)  # (10)
         self.directions = self._fitted + self._regulariser  # (11)
 
     def positions(self, direction: int) -> Gaussians | None:
@@ -70,24 +68,28 @@ class Models:
         initial = self._start.positions[direction].in_colour(self._between)
         if self.state is None:
             return initial
-        # A position has too few patches to fit alone, so it borrows from its direction.
-        prior = (initial + self._fitted[direction : direction + 1]) * 0.5
+        prior = initial
+        if self._plan.borrowing:  # a position may have too few patches to fit alone
+            prior = (initial + self._fitted[direction : direction + 1]) * 0.5
         members = self.state.directions.ravel() == direction
         labels = self.state.positions.ravel()[members] - 1
-        fitted = self._fit(self._joint[members], labels, prior, _POSITION_PRIOR)  # (10)
+        fitted = self._fit(self._joint[members], labels, prior, self._plan.borrowing)  # (10)
         return fitted + self._regulariser  # (11)
 
     def choose(self, layer: Gaussians, pixels: np.ndarray, known: np.ndarray) -> Selection:
         """Equations (5) to (8), among the models of one layer."""
-        plan = self._plan
-        by_posterior, is_joint = plan.selection == "posterior", plan.learn_from == "estimates"
-        return select(
-            pixels, known, layer + self.level, plan.noise_variance, by_posterior, is_joint
-        )
+        plan, layer, volumes = self._plan, layer + self.level, None
+        if plan.selection == "posterior" and self.state is None:
+            volumes = np.zeros(len(layer))  # the initial models all have the same eigenvalues
+        elif plan.selection == "posterior":
+            volumes = np.linalg.slogdet(layer.patch_covariances.astype(np.float64))[1]
+        is_joint = plan.learn_from == "estimates"
+        return select(pixels, known, layer, plan.noise_variance, volumes, is_joint)
 
     def _fit(
         self, joint: np.ndarray, labels: np.ndarray, prior: Gaussians, weight: float
     ) -> Gaussians:
+        weight = max(weight, _INITIAL_WEIGHT)
         return fit(joint, labels, prior, weight, self._plan.covariance_gain, self._start.middle)
 
 

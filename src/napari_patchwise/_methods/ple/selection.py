@@ -28,7 +28,6 @@ from napari_patchwise._patches.simd import LANES
 
 # Above this share of known pixels it is cheaper to solve for the missing ones.
 _MOSTLY_KNOWN = 0.57
-_LEAST_EIGENVALUE = 0.1  # keeps log |Σ| finite for initial models, which (11) has not touched
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,19 +45,22 @@ def select(
     known: np.ndarray,
     gaussians: Gaussians,
     noise_variance: float,
-    by_posterior: bool = False,
+    volumes: np.ndarray | None = None,
     is_joint: bool = False,
 ) -> Selection:
-    """Equations (5) to (8), for patches in rows. `is_joint` asks for U f as well as f."""
+    """Equations (5) to (8), for patches in rows.
+
+    `volumes` holds each model's log |Σ| for (7); with None, the likelihood chooses. `is_joint`
+    asks for U f as well as f.
+    """
     count, size = patches.shape
     means, covariances = gaussians.means, gaussians.covariances
     if is_joint:
         means = np.concatenate([means[:, :size], means], axis=-1)
         covariances = np.concatenate([covariances[..., :size], covariances], axis=-1)
     covariances = covariances + noise_variance * np.eye(size, means.shape[1], dtype=np.float32)
-    volumes = np.zeros(len(gaussians) + LANES, np.float32)
-    if by_posterior:
-        volumes[: len(gaussians)] = _log_determinants(gaussians.patch_covariances)
+    offsets = np.zeros(len(gaussians) + LANES, np.float32)
+    offsets[: len(gaussians)] = 0 if volumes is None else volumes
 
     width = means.shape[1] - size
     estimates = np.empty((count, width + LANES), np.float32)
@@ -67,15 +69,11 @@ def select(
     is_mostly_known = np.count_nonzero(known, axis=1) > _MOSTLY_KNOWN * size
     for first in range(0, len(gaussians), LANES):
         outcome, some = (estimates, costs, least, first), slice(first, first + LANES)
-        models = means[some], covariances[some], volumes[some], not by_posterior
+        models = means[some], covariances[some], offsets[some], volumes is None
         for solve, chosen in ((_by_missing, is_mostly_known), (_by_known, ~is_mostly_known)):
             if chosen.any():
                 solve(outcome, np.flatnonzero(chosen), patches, known, *models)
     return Selection(estimates[:, :width], costs, costs.argmin(axis=1))  # (7), (8)
-
-
-def _log_determinants(covariances: np.ndarray) -> np.ndarray:
-    return np.linalg.slogdet(covariances + _LEAST_EIGENVALUE * np.eye(covariances.shape[-1]))[1]
 
 
 @kernel

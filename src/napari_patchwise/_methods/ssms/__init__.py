@@ -12,7 +12,7 @@ from napari_patchwise._methods.ssms.diagnostics import explain_pixel
 from napari_patchwise._methods.ssms.inversion import Inversion
 from napari_patchwise._methods.ssms.plan import WIDEST_PSF, Plan, SsmsSettings, plan_for
 from napari_patchwise._methods.ssms.sweeps import Estimator, sweep
-from napari_patchwise._methods.ssms.thresholding import Thresholding, noise_in_patch, wiener
+from napari_patchwise._methods.ssms.thresholding import Thresholding, wiener
 from napari_patchwise._model.degradation import Degradation
 from napari_patchwise._model.psf import reach_of
 from napari_patchwise._patches.regions import REGION
@@ -24,7 +24,8 @@ _ANNEALING = 7.1
 def _thresholding(problem: Problem, settings: SsmsSettings) -> Generator[float, None, Thresholding]:
     plan = plan_for(problem, settings, by_lasso=False)
     if problem.psf is None:  # section 4.1.1
-        return Thresholding(problem.observed, noise_in_patch(problem, plan.patch_size), plan)
+        noise = problem.sigma**2 * np.eye(plan.patch_size**2, dtype=np.float32)
+        return Thresholding(problem.observed, noise, plan)
     filtered, noise = yield from wiener(problem, plan.patch_size)  # section 4.1.2
     return Thresholding(filtered, noise, plan)
 
@@ -95,5 +96,4 @@ SSMS = Method(
     check=check,
     margin=REGION // 2,
     period=lambda settings: settings.region_size // 2,
-    whitens=True,
 )

@@ -56,12 +56,6 @@ def _mix(colours: np.ndarray, coefficients: np.ndarray) -> np.ndarray:
     return coefficients if len(colours) == 1 else colours @ coefficients
 
 
-def noise_in_patch(problem: Problem, side: int) -> np.ndarray:
-    if problem.correlation is None:
-        return problem.sigma**2 * np.eye(side**2, dtype=np.float32)
-    return _covariance(problem.sigma**2 * fft.ifftshift(np.pad(problem.correlation, side)), side)
-
-
 def wiener(problem: Problem, side: int) -> Generator[float, None, tuple[np.ndarray, np.ndarray]]:
     """The Wiener-filtered image, and the covariance of the coloured noise that this leaves.
 
