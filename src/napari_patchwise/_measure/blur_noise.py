@@ -11,6 +11,9 @@ from scipy import optimize, stats
 from napari_patchwise._measure.bands import Bands
 from napari_patchwise._model.noise import NoiseModel
 
+# A measured kernel errs at every frequency. This sets the least noise against the picture's coarse
+# detail: more suits real camera shake, and less an exact PSF on a very clean picture.
+_KERNEL_ERROR = 0.5
 _BINS = 10
 _LEAST_IN_BIN = 40
 _LEAST_GROWTH = 2.0  # of the variance from dark to bright; under it, one level serves better
@@ -24,6 +27,9 @@ def noise_for_deblurring(bands: Bands, found: NoiseModel, trusted: float) -> Noi
     far as the PSF is too mild to show anything else."""
     share = np.minimum(trusted**2 / bands.weak_power, 1)
     energy = share * bands.weak + (1 - share) * found.variance(bands.level)
+    least = _KERNEL_ERROR * trusted**2 * bands.strong.mean()
+    if energy.mean() < least:
+        energy = (energy + 1e-9 * least) * least / (energy.mean() + 1e-9 * least)
     bins = _bins_by_level(bands.level)
     levels, means, medians = np.array(
         [(bands.level[one].mean(), energy[one].mean(), np.median(energy[one])) for one in bins]
@@ -40,8 +46,9 @@ def noise_for_deblurring(bands: Bands, found: NoiseModel, trusted: float) -> Noi
         if order >= _LEAST_ORDER and gain > 0:
             offset = max(levels[0] - dark / gain, bands.level.min())
             sigma = np.sqrt(max(dark - gain * (levels[0] - offset), 0))
-            return NoiseModel(sigma, gain, offset, _above(found.saturation, offset))
-    return NoiseModel(np.sqrt(energy.mean()), saturation=found.saturation)
+            saturation = _above(found.saturation, offset)
+            return NoiseModel(sigma, gain, offset, saturation, impulses=found.impulses)
+    return NoiseModel(np.sqrt(energy.mean()), saturation=found.saturation, impulses=found.impulses)
 
 
 def _bins_by_level(level: np.ndarray) -> list[np.ndarray]:

@@ -9,8 +9,11 @@ from napari_patchwise._model.psf import is_off_centre
 
 _PEDESTAL_SHARE = 0.1  # of the PSF's light
 _FLAT_RIM = 1.3  # its middle over its corners; the tails of real PSFs fall faster
-# With the PSF undone, the power of fine detail over that of coarse. Points of light have 1.
-_IMPOSSIBLE_DETAIL = 3.0
+# With the PSF undone, the power of fine detail over that of coarse: the most that is believed of a
+# picture of edges, which has up to 0.3, and of one of points on a ground, which has up to 1.2.
+_MOST_FOR_EDGES, _MOST_FOR_POINTS = 0.6, 2.5
+_GROUND = 0.15  # how near its median lies to an end of such a picture's range
+_MEDIAN_SQUARE = 0.455  # of a Gaussian variable, over its variance
 _UNDERSTATED = 2.0  # the noise found over the noise given
 _HARMLESS_NOISE = 0.001  # of the span
 _OVERSHOOT = 0.05  # the RMS of what lies past the input's range, as a share of that range
@@ -41,8 +44,15 @@ def check_width(bands: Bands) -> list[Finding]:
     """Detail lies where the picture has structure. Noise lies elsewhere too, or at every scale."""
     calm, busy = bands.calm, bands.busy
     noise = max(bands.weak[calm].mean(), bands.finest[busy].mean())
-    detail = (bands.weak[busy].mean() - 2 * noise) / bands.weak_power.mean()
-    if detail <= _IMPOSSIBLE_DETAIL * bands.strong[busy].mean() / bands.strong_power.mean():
+    weak = bands.weak[busy] / bands.weak_power[busy]
+    strong, noise = bands.strong[busy] / bands.strong_power[busy], noise / bands.weak_power.mean()
+    low, middle, high = np.quantile(bands.level, [0, 0.5, 1])
+    if min(middle - low, high - middle) < _GROUND * (high - low):
+        is_possible = weak.mean() - 2 * noise <= _MOST_FOR_POINTS * strong.mean()
+    else:  # by medians, which a few points among the edges do not move
+        typical = np.median(weak) / _MEDIAN_SQUARE
+        is_possible = typical - 2 * noise <= _MOST_FOR_EDGES * np.median(strong)
+    if is_possible:
         return []
     text = (
         "The picture holds finer detail than this PSF lets through, so the PSF is too wide or of "

@@ -42,7 +42,7 @@ class Context:
             spacing = (*spacing[:-2], *(length * 2**halvings for length in spacing[-2:]))
         kind: Any = Plane
         if self.sharpens:
-            kind = partial(SharpenedPlane, has_floor=self.settings.floor == "auto")
+            kind = partial(SharpenedPlane, settings=self.settings)
         return kind(
             frames[0],
             self.damage,

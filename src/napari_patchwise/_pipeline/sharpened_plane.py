@@ -10,6 +10,7 @@ from napari_patchwise._measure.ground import find_floor
 from napari_patchwise._measure.intensity import IntensityRange
 from napari_patchwise._measure.psf_checks import check_result
 from napari_patchwise._methods.contract import Estimate
+from napari_patchwise._methods.settings import Settings
 from napari_patchwise._methods.variance_law import VarianceLaw
 from napari_patchwise._model.degradation import Degradation, observed_psf
 from napari_patchwise._model.filling import fill_smoothly
@@ -37,12 +38,16 @@ class SharpenedPlane(Plane):
         noise: NoiseModel,
         intensity: IntensityRange,
         *others: Any,
-        has_floor: bool,
+        settings: Settings,
         **named: Any,
     ) -> None:
         self._observed = values
         self._findings: tuple[Finding, ...] = ()
         self._bad = self._lamps = None
+        self._keeps_hot = settings.outliers != "remove"
+        # Channels that are restored jointly share one law: the noisiest's, as they share its sigma.
+        middle = intensity.low + intensity.span / 2
+        models, noise = noise, max(noise.each, key=lambda model: float(model.variance(middle)))
         psf = observed_psf(damage)
         if psf is None:
             self._lamps = Lamps.of(values, intensity)
@@ -53,7 +58,7 @@ class SharpenedPlane(Plane):
         if self._lamps is not None:
             self._findings = (self._lamps.finding,)
             values, intensity = self._lamps.dimmed, self._lamps.intensity
-        super().__init__(values, damage, noise, intensity, *others, **named)
+        super().__init__(values, damage, models, intensity, *others, **named)
 
         if self.problem.kernel is not None and self.problem.sigma:
             self._add_law(noise)
@@ -61,7 +66,7 @@ class SharpenedPlane(Plane):
             known = np.isfinite(values)
             self._filled = fill_smoothly(values, known)
             self._add_saturated(self._bad.saturated)
-            if has_floor:
+            if settings.floor == "auto":
                 self._add_floor(known, noise, intensity)
 
     def finish(self, estimate: Estimate) -> Estimate:
@@ -72,7 +77,8 @@ class SharpenedPlane(Plane):
             image += self._lamps.enlarged(Subsample(factors, problem.sampling))
         if self._bad is not None:
             findings += tuple(check_result(np.where(self._bad.hot, np.nan, self._observed), image))
-            image += _repeated(np.where(self._bad.hot, self._observed - self._filled, 0), factors)
+            kept = self._bad.hot & self._keeps_hot
+            image += _repeated(np.where(kept, self._observed - self._filled, 0), factors)
             padding = _repeated(self._bad.padding, factors)
             np.copyto(image, _repeated(self._observed, factors), where=padding)
         return replace(done, image=image, findings=done.findings + findings)

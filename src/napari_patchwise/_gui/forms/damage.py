@@ -18,7 +18,7 @@ from napari_patchwise._model.checks import MAX_FACTOR
 from napari_patchwise._model.degradation import BOUNDARIES, SAMPLINGS, TASKS, Degradation, task_of
 
 _NO_MASK, _RECORDED_MASK = "None", "As recorded"
-_USUAL_NOISE = {"denoise": ESTIMATE, "inpaint": NONE, "deblur": ESTIMATE, "zoom": NONE}
+_USUAL_NOISE = {"denoise": ESTIMATE, "inpaint": NONE, "deblur": ESTIMATE, "zoom": ESTIMATE}
 
 
 def sampling_field() -> ComboBox:

@@ -201,6 +201,9 @@ _SCHEDULES = {
     "deblur photons": Schedule(
         (Search(8, 48, 5, 32),), 10, 40, 3, 1.8, 0.37, 0.7, 0.5, 1.4, 3.6, 0.25, 0.03, 1
     ),
+    "deblur many photons": Schedule(
+        (Search(5, 32, 3, 48),), 10, 50, 3, 1.8, 0.37, 1, 0.55, 1.4, 3.6, 0.2, 0.01
+    ),
     "zoom": Schedule((Search(5, 32, 4, 32),), 16, 70, 3, 3.3, 0.5, 0.75, 0.8, 0, 2.7, 0.5),
     "interpolate": Schedule(
         (Search(6, 32, 5, 32), Search(10, 32, 6, 16)), 16, 25, 2.7, 0.4, 1, 0.65, 0.74, 0.74
@@ -212,6 +215,7 @@ _SCHEDULES = {
         (Search(4, 96, 4, 32), Search(7, 64, 6, 16)), 24, 31, 3.9, 1.2, 0.75, 1.6, 0.8
     ),
 }
+_MANY_PHOTONS = 2.0  # the sigma under which small patches see enough to match
 _ROUNDS = {"fast": 0.5, "balanced": 1, "best": 2}
 
 
@@ -220,7 +224,7 @@ def schedule_for(problem: Problem, quality: str) -> Schedule:
     if kind == "zoom" and problem.kernel is None:
         kind = "interpolate"
     elif kind == "deblur" and problem.law is not None:
-        kind = "deblur photons"
+        kind = "deblur many photons" if problem.sigma < _MANY_PHOTONS else "deblur photons"
     elif kind == "inpaint" and len(problem.observed) > 1:
         kind = "inpaint colour"
     schedule = _SCHEDULES[kind]
