@@ -28,6 +28,7 @@ _FINEST = _FREQUENCY >= 12
 _GRAINY_SPLIT = 2.9  # the radius that parts smooth from fine, where the finest scales are empty
 _MOST_BLOCKS = 10_000
 _MOST_GAPPY_BLOCKS = 2_500
+_WHITE_SHARE = 0.25  # of sparse blocks, from which they hold noise, not the edges of a drawing
 _SPIKE = 8  # the largest deviation in a block over the mean one; Gaussian noise stays under 6
 
 
@@ -50,8 +51,8 @@ class Blocks:
         Where it is. A place is the row and column of its centre, as shares of the frame.
     spectra
         The squares of the 64 DCT coefficients. None if missing pixels leave too few whole blocks.
-    worth
-        How many independent measurements of the variance one block adds, given their overlap.
+    freedom, fresh_share
+        How many independent measurements `fine` sums, and the share of a block that no other covers.
     flat_share
         The share of the image that was left out for being flat.
     pixels
@@ -67,9 +68,15 @@ class Blocks:
     channel: np.ndarray
     places: np.ndarray
     spectra: np.ndarray | None
-    worth: float
+    freedom: float
+    fresh_share: float
     pixels: np.ndarray
     flat_share: float = 0.0
+
+    @property
+    def worth(self) -> float:
+        """How many independent measurements of the variance one block adds."""
+        return self.freedom * self.fresh_share
 
     def only(self, chosen: np.ndarray) -> "Blocks":
         arrays = {k: v for k, v in vars(self).items() if isinstance(v, np.ndarray)}
@@ -108,8 +115,7 @@ def allow_for(powers: np.ndarray, blocks: Blocks) -> Blocks:
     weights = high / np.maximum(powers, np.quantile(powers[high], 0.7))
     coarse, fine = (blocks.spectra @ (band / (band @ powers)) for band in (low / powers, weights))
     freedom = (weights @ powers) ** 2 / np.square(weights * powers).sum()
-    worth = blocks.worth * freedom / _FINE.sum()
-    return replace(blocks, coarse=coarse, fine=fine, finest=fine, worth=worth)
+    return replace(blocks, coarse=coarse, fine=fine, finest=fine, freedom=float(freedom))
 
 
 def _gather(arrays: Sequence[Any], stride: int) -> np.ndarray:
@@ -162,11 +168,11 @@ def _measure(
     highest, lowest = np.fmax.reduce(pixels), np.fmin.reduce(pixels)
     at_top, at_bottom = ((pixels == end).sum(0) / counts for end in (highest.max(), lowest.min()))
     measures = level, coarse, fine, finest, at_top, at_bottom, where[:, 0], where[:, 1:]
-    blocks = Blocks(*measures, spectra, freedom * fresh_share, sampled)
+    blocks = Blocks(*measures, spectra, freedom, fresh_share, sampled)
 
     varies = highest > lowest
     partly_flat = varies & _has_a_flat_line(pixels)
-    if partly_flat.mean() > 0.25 and _is_white(blocks.only(partly_flat)):
+    if partly_flat.sum() > 0.25 * varies.sum() and _is_white(blocks.only(partly_flat)):
         return blocks.only(varies)  # so few photons that most pixels have none
     kept = varies & ~partly_flat & ~spiked
     flat_share = float(np.mean(partly_flat | ~varies))
@@ -202,4 +208,4 @@ def _has_a_flat_line(pixels: np.ndarray) -> np.ndarray:
 
 
 def _is_white(blocks: Blocks) -> bool:
-    return bool(np.mean(blocks.coarse < 1.5 * blocks.fine) > 0.6)
+    return bool(np.mean(blocks.coarse < 1.5 * blocks.fine) > _WHITE_SHARE)

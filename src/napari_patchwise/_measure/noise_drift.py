@@ -14,12 +14,17 @@ _LEAST_EVIDENCE = 2000  # independent coefficients
 _NOISE_LIKE = 1.3  # the most energy in a block's smooth part, over that in its fine part
 _LEAST_RATIO = 1.4  # of standard deviations; less costs nothing, and may be the scene's own grain
 _LEAST_EXPLAINED = 0.25  # of the scatter between blocks
+_LEAST_NOISE_SHARE = 0.6  # of noise-like blocks where it is strongest, over that elsewhere
+_MOST_SCATTER = 1.25  # there, over what chance gives
 _STIFFNESS = 2e-5  # keeps the surface tame where no block is calm
 
 
 def find_drift(blocks: Blocks, law: NoiseModel) -> Table:
     """Factors on the standard deviation. Only blocks of like brightness are compared."""
-    blocks = blocks.only((blocks.coarse < _NOISE_LIKE * blocks.fine) & (blocks.fine > 0))
+    is_noise = (blocks.coarse < _NOISE_LIKE * blocks.fine) & (
+        blocks.fine < _NOISE_LIKE**2 * blocks.coarse
+    )
+    everywhere, blocks = blocks.places, blocks.only(is_noise)
     expected = law.variance(blocks.level)
     if len(blocks.level) * blocks.worth < _LEAST_EVIDENCE or not expected.all():
         return ()
@@ -35,6 +40,14 @@ def find_drift(blocks: Blocks, law: NoiseModel) -> Table:
     low, middle, high = np.quantile(surface @ factors, [0.01, 0.5, 0.99])
     is_explained = np.var(excess - terms @ factors) < (1 - _LEAST_EXPLAINED) * np.var(excess)
     if high - low < np.log(_LEAST_RATIO) or not is_explained:
+        return ()
+    # Where fine texture passes for stronger noise, few blocks look like noise, and those unevenly.
+    heights = _terms(everywhere) @ factors
+    is_high = heights > np.quantile(heights, 0.75)
+    scatter = (excess - terms @ factors)[is_high[is_noise]]
+    if is_noise[is_high].mean() < _LEAST_NOISE_SHARE * is_noise[~is_high].mean():
+        return ()
+    if scatter.std() > _MOST_SCATTER * np.sqrt(0.5 / blocks.freedom):
         return ()
     nodes = np.indices((_NODES, _NODES)).reshape(2, -1).T / (_NODES - 1)
     reach = (high - low) / 4

@@ -28,12 +28,17 @@ _WIDTHS = (0.0, 0.35, 0.5, 0.7, 1.0, 1.4, 2.0, 2.8)
 _MOST_BLOCKS = {1: 6000, 2: 3000, 4: 1500}
 _LEAST_BLOCKS = 12  # that do not overlap
 _CALM_SHARE = 0.12  # less is safer against texture, and noisier
+_CALM_COLOUR_SHARE = 0.5  # colour has little texture, and compression empties some blocks of it
 _PURE = 0.04  # the excess kurtosis over 3, or unevenness, that noise may show beyond chance
 _TEXTURED = 0.2  # that from which a picture with no calm place is all texture
-_CALM_CONTRAST = 6.0  # of the mean block over the calm ones, from which these stand apart
+_CALM_CONTRAST = 3.0  # of the mean block over the calm ones, from which these stand apart
+_SCENE_SHARE = 0.8
 _STEEP = math.log(3.3)  # a first step that a scene under white noise seldom shows
 _CLEAR = math.log(1.4)  # the least rise over the finest three bands that is not white
-_LEVELLING = 0.7  # the most that a step may be of the one before, in impure blocks
+_LEVELLING, _COLOUR_LEVELLING = (
+    0.7,
+    0.9,
+)  # the most that a step may be of the one before, in impure blocks
 _MOST_HIDDEN = 12.0  # coarse noise over a white floor, by power; more is taken for the scene
 _UNLIKE = 2.0  # the ratio of powers from which white colour noise has its own level
 _BETTER_WITH_DIRECTIONS = 0.6
@@ -73,13 +78,13 @@ class Spectrometer:
         brightness, *colours = self._bands(laws)
         if len(brightness) < 3:
             return (), ()
-        rises = _trusted_rises(brightness, is_known_grainy=False)
+        rises = _trusted_rises(brightness, _LEVELLING, is_known_grainy=False)
         grain = () if rises is None else _fit(brightness, rises)
         if not colours or len(colours[0]) < 3:
             return grain, ()
         colour = colours[0]
         is_emptied = brightness[0].level - colour[0].level > math.log(_UNLIKE)
-        colour_rises = _trusted_rises(colour, bool(grain) or is_emptied)
+        colour_rises = _trusted_rises(colour, _COLOUR_LEVELLING, bool(grain) or is_emptied)
         if colour_rises is not None:
             return grain, _fit(colour, colour_rises)
         ratio = math.exp(colour[0].level - brightness[0].level)
@@ -111,12 +116,11 @@ class Spectrometer:
                 sizes = np.sqrt(np.mean(sizes**2, axis=1, keepdims=True))
             weighed = coefficients / sizes[..., None].astype(np.float32)
             powers = np.square(opponent_axes(len(laws)).astype(np.float32) @ weighed)
-            for bands, these in zip(found, (powers[:, :1], powers[:, 1:]), strict=False):
-                these = these.reshape(-1, SIDE**2)
-                rings = (
-                    ring for band, ring in zip(_BANDS, _RINGS, strict=True) if band[0] == scale
-                )
-                bands += [_calm_band(these, ring, fresh) for ring in rings]
+            for ring in (r for band, r in zip(_BANDS, _RINGS, strict=True) if band[0] == scale):
+                found[0].append(_calm_band(powers[:, 0], ring, fresh, _CALM_SHARE))
+                if len(laws) > 1:
+                    colour = powers[:, 1:].reshape(-1, SIDE**2)
+                    found[1].append(_calm_band(colour, ring, fresh, _CALM_COLOUR_SHARE))
         return found
 
 
@@ -163,14 +167,14 @@ def _sample(
     return coefficients, levels, places, min(stride / side, 1) ** 2
 
 
-def _calm_band(powers: np.ndarray, ring: np.ndarray, fresh: float) -> _Band:
+def _calm_band(powers: np.ndarray, ring: np.ndarray, fresh: float, share: float) -> _Band:
     """Half of the coefficients choose the blocks in which the other half is measured, so that the
     choice does not bias the measure."""
     judged = (RADIUS > 0) & (max(RADIUS[ring].max() + 1, 6) >= RADIUS)
     usual = np.median(powers[:: len(powers) // 500 + 1], axis=0)
     usual = np.maximum(usual, 1e-6 * usual.max() + 1e-20)
     energies = [powers @ (half * judged / usual / (half & judged).sum()) for half in _HALVES]
-    least = min(math.ceil(max(_CALM_SHARE * len(powers), 4 / fresh)), len(powers))
+    least = min(math.ceil(max(share * len(powers), 4 / fresh)), len(powers))
     means, kurtoses, rises, measured = np.zeros(SIDE**2), [], [], 0.0
     for half, own, other in zip(_HALVES, energies, energies[::-1], strict=True):
         order = np.argsort(other, kind="stable")
@@ -191,13 +195,15 @@ def _calm_band(powers: np.ndarray, ring: np.ndarray, fresh: float) -> _Band:
     return _Band(means[ring], impurity, contrast, math.sqrt(2.7 / measured))
 
 
-def _trusted_rises(bands: Sequence[_Band], is_known_grainy: bool) -> np.ndarray | None:
+def _trusted_rises(
+    bands: Sequence[_Band], levelling: float, is_known_grainy: bool
+) -> np.ndarray | None:
     """The logarithm of each band's power over the finest one's, or None for white noise."""
     steps = np.diff([band.level for band in bands])
     pure = np.logical_and.accumulate([band.is_pure for band in bands[1:]])
-    broad = bands[min(3, len(bands) - 1)]
+    contrast = max(band.contrast for band in bands[2:4])
     is_all_texture = (
-        bands[2].impurity > _TEXTURED + 2 * bands[2].chance and broad.contrast < _CALM_CONTRAST
+        bands[2].impurity > _TEXTURED + 2 * bands[2].chance and contrast < _CALM_CONTRAST
     )
     if is_all_texture and not is_known_grainy:
         return None
@@ -206,7 +212,7 @@ def _trusted_rises(bands: Sequence[_Band], is_known_grainy: bool) -> np.ndarray 
     # The finest bands may hold only rounding, so the levelling starts after the steepest step.
     start = int(steps[1] > steps[0] and is_known_grainy)
     for at in range(start + 1, len(steps)):
-        levelled = min(steps[at], _LEVELLING * max(trusted[at - 1], 0))
+        levelled = min(steps[at] - _scene_in(bands[at + 1]), levelling * max(trusted[at - 1], 0))
         surely = steps[at] - 2 * bands[at + 1].chance
         trusted[at] = max(levelled, surely) if pure[at] else levelled
     rises = np.append(0, np.cumsum(trusted))
@@ -220,6 +226,14 @@ def _trusted_rises(bands: Sequence[_Band], is_known_grainy: bool) -> np.ndarray 
     if rises[-1] > math.log(_MOST_HIDDEN) + 3 * max(steps[0], 0):
         return None
     return rises if rises[2] > _CLEAR or rises[-1] > 3 * _CLEAR else None
+
+
+def _scene_in(band: _Band) -> float:
+    """The logarithm of how much the scene adds to a band that has no calm place. Its power varies
+    about as much as it is strong, so its share shows as the root of the impurity."""
+    if band.contrast >= _CALM_CONTRAST:
+        return 0.0
+    return -math.log(1 - min(_SCENE_SHARE * math.sqrt(max(band.impurity - _PURE, 0)), 0.5))
 
 
 def _fit(bands: Sequence[_Band], rises: np.ndarray) -> Grains:

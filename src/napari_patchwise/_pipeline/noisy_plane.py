@@ -111,7 +111,7 @@ class NoisyPlane:
         estimate = self._planes[number].finish(estimate)
         image = estimate.image
         if coarse is not None:
-            image = merged(image, coarse, self._noises[number + 1])
+            image = merged(image, coarse, self._noises[number])
         if number:
             return replace(estimate, image=image)
         if self._denoises:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -40,10 +41,16 @@ class Plane:
         self._factors = each_axis(damage.factor, values.ndim - 1)
         self._intensity = intensity
         self._known = ~np.isnan(values)
-        self._spikes = find_spikes(values, intensity)
         sampling = damage.sampling or method.samplings[0]
         self._is_point = max(self._factors) == 1 or sampling == "point"
         is_blurred = damage.psf is not None or not self._is_point
+        self._find_spikes = partial(
+            find_spikes,
+            intensity=intensity,
+            noise=noise,
+            is_denoised=not is_blurred and max(self._factors) == 1,
+        )
+        self._spikes = self._find_spikes(values)
         self._is_exact = noise.scaled(strength).is_zero and not is_blurred
         can_whiten = max(self._factors) == 1 and bool(self._known.mean() > MOSTLY_KNOWN)
         self._units = choose_units(noise, intensity, strength, values.shape, is_blurred, can_whiten)
@@ -83,7 +90,7 @@ class Plane:
         return replace(padded, image=self._pad(image, factor))
 
     def _prepare(self, values: np.ndarray) -> np.ndarray:
-        where, excess = find_spikes(values, self._intensity)
+        where, excess = self._spikes if values is self._values else self._find_spikes(values)
         if excess.size:
             values = values.copy()
             values[where] -= excess

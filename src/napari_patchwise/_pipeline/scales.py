@@ -17,6 +17,7 @@ from napari_patchwise._model.noise_grain import coarse_power, opponent_axes, tot
 _GRAINY = 1.8  # the power at coarse scales, over that of white noise, that calls for a half size
 _COARSE_GRAINED = 4.0  # and for a quarter size
 _ENOUGH_PHOTONS = 2.0  # in the mean pixel
+_TRUSTED_PHOTONS = 0.3, 1.5  # from none to all of a pixel's estimate is used
 _MOST_HALVINGS = 5
 _SMALLEST = 16
 _HANDOVER = 1.0  # in coarse pixels; wider trusts the finer size with more scales
@@ -50,7 +51,7 @@ def halved(values: np.ndarray) -> np.ndarray:
 
 
 def merged(fine: np.ndarray, coarse: np.ndarray, noise: NoiseModel) -> np.ndarray:
-    """The estimate `fine`, with the coarse scales of an estimate at half its size."""
+    """The estimate `fine`, whose `noise` is given, with the coarse scales of an estimate at half its size."""
     paired = zip(channel_models(noise, (), len(coarse)), coarse, strict=True)
     variance = np.array([model.variance(plane) + model.gain**2 / 100 for model, plane in paired])
     variance = np.maximum(variance / (scale := variance.max()), 1e-12)
@@ -66,6 +67,9 @@ def merged(fine: np.ndarray, coarse: np.ndarray, noise: NoiseModel) -> np.ndarra
     shares = [total_share(noise.spectra[min(number, 1)]) for number in range(len(fine))]
     left_over = _LEFT_OVER * np.multiply.outer(shares, variance.mean(axis=0))
     gate = _doubled(rough.clip(0) / (rough.clip(0) + left_over + 1e-30), fine.shape).clip(0, 1)
+    if noise.gain:
+        photons = noise.variance(np.maximum(fine, ground).mean(axis=0)) / noise.gain**2
+        gate *= np.interp(photons, _TRUSTED_PHOTONS, (0, 1))
     return ground + np.tensordot(axes.T, detail * gate, 1)
 
 

@@ -103,7 +103,9 @@ class Crop:
             map(range, layout.plane)
         )
         boundary = job.damage.boundary if is_whole else boundary_of_crop(job.damage)
-        damage = replace(job.damage, mask=mask, boundary=boundary)
+        contexts = [span.context for span in tile]
+        noise = job.noise_within(contexts[: len(layout.stack)], contexts[-layout.ndim :])
+        damage = replace(job.damage, mask=mask, boundary=boundary, noise=noise)
         layout = replace(layout, shape=observed.shape)
         return cls(replace(job, observed=observed, layout=layout, damage=damage), tile)
 
@@ -198,7 +200,11 @@ def restore_tile(
     job: Job, tile: Tile, planes: np.ndarray, missing: np.ndarray | None
 ) -> Generator[float, None, np.ndarray]:
     """Yields progress, and returns the tile's part of the result, with an axis for each span."""
-    if missing is not None and job.noise.is_zero and task_of(job.damage) in ("denoise", "inpaint"):
+    if (
+        missing is not None
+        and job.all_noise.is_zero
+        and task_of(job.damage) in ("denoise", "inpaint")
+    ):
         wanted = tuple(span.inside() for span in tile)
         if not missing[wanted].any() and np.isfinite(planes[wanted]).all():
             return planes[wanted].astype(result_dtype(planes.dtype))
