@@ -16,6 +16,7 @@ from napari_patchwise._model.noise import NoiseModel
 _DEVIATIONS = 5.5  # by which a hot pixel stands out; noise alone does so once in ten million
 _LEAST_EXCESS = 0.02  # of the picture's span, for pictures whose noise was rounded away
 _SHARPER = 1.5  # how much more peaked than the PSF a true point of light may look
+_LEAST_PEAKEDNESS = 0.2  # a flat top, as of a disc or a streak, is peaked where two of them touch
 # A pixel is held against its brightest neighbour, which tells it from a thin streak, and against
 # its fourth brightest, which finds pairs, clusters and columns.
 _RANKS = (1, 4)
@@ -83,10 +84,10 @@ def _find_hot(image: np.ndarray, psf: np.ndarray, noise: NoiseModel) -> np.ndarr
         sign = np.sign(filled[where] - mean[where])
         around = padded[*stack, rows + 2 + _AROUND[:, 0], columns + 2 + _AROUND[:, 1]]
         for rank, allowed in zip(_RANKS, peakedness, strict=True):
-            rival, ground = _rival_and_ground(sign[:, None] * around, rank)
+            rival, relief = _rival_and_relief(sign[:, None] * around, rank)
             margin = _margin(noise, np.maximum(sign * rival, mean[where]), least)
             excess = sign * filled[where] - rival
-            hot[where] |= excess > margin + _SHARPER * allowed * (rival - ground)
+            hot[where] |= excess > margin + _SHARPER * allowed * relief
     return hot
 
 
@@ -95,18 +96,21 @@ def _margin(noise: NoiseModel, level: np.ndarray, least: float) -> np.ndarray:
     return np.maximum(_DEVIATIONS * np.sqrt(noise.variance(level + noise.gain)), least)
 
 
-def _rival_and_ground(around: np.ndarray, rank: int) -> tuple[np.ndarray, np.ndarray]:
-    return np.sort(around[..., _ADJACENT])[..., -rank], np.sort(around)[..., 2]
+def _rival_and_relief(around: np.ndarray, rank: int) -> tuple[np.ndarray, np.ndarray]:
+    """The neighbour of that rank, and the range of all those around but the most extreme."""
+    ordered = np.sort(around)
+    highest = ordered[..., -1 if rank == 1 else -1 - rank]  # a column has four pixels around
+    return np.sort(around[..., _ADJACENT])[..., -rank], highest - ordered[..., 2]
 
 
 def _peakedness(psf: np.ndarray) -> list[float]:
-    """For each rank, how far the PSF's peak stands over its rival, in heights of that rival."""
-    *stack, row, column = np.unravel_index(psf.argmax(), psf.shape)
-    around = np.pad(psf[*stack], 2)[row + 2 + _AROUND[:, 0], column + 2 + _AROUND[:, 1]]
-    pairs = (_rival_and_ground(around, rank) for rank in _RANKS)
-    peak = psf.max()
-    # A flat top, as of a disc or a streak, is peaked where two of them touch.
-    return [max(float((peak - rival) / max(rival - low, 1e-6 * peak)), 0.2) for rival, low in pairs]
+    """For each rank, the most that a bright part of the PSF stands over its rival, in reliefs."""
+    plane = np.pad(psf[*np.unravel_index(psf.argmax(), psf.shape)[:-2]], 2) / psf.max()
+    rows, columns = np.nonzero(plane > 0.2)
+    around = plane[rows[:, None] + _AROUND[:, 0], columns[:, None] + _AROUND[:, 1]]
+    pairs = (_rival_and_relief(around, rank) for rank in _RANKS)
+    ratios = ((plane[rows, columns] - rival) / (relief + 1e-6) for rival, relief in pairs)
+    return [max(float(ratio.max()), _LEAST_PEAKEDNESS) for ratio in ratios]
 
 
 def _find_saturated(image: np.ndarray, noise: NoiseModel) -> np.ndarray:

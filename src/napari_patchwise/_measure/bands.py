@@ -87,7 +87,7 @@ def _measure_box(box: np.ndarray, known: np.ndarray, psf: np.ndarray) -> Bands:
     tapers = [signal.windows.tukey(size + 2, _TAPER)[1:-1] for size in shape]
     taper = math.prod(np.ix_(*tapers))
     level = ndimage.gaussian_filter(box, 1.5, axes=axes)
-    spectrum = fft.rfftn((box - ndimage.uniform_filter(box, 25, axes=axes)) * taper, shape)
+    spectrum = fft.rfftn((box - box.mean(axis=axes, keepdims=True)) * taper, shape)
     power = _power_through(psf, tapers)
     frequencies = np.ix_(*map(fft.fftfreq, shape[:-1]), fft.rfftfreq(shape[-1]))
     radius = np.hypot(*frequencies[-2:]) + np.zeros(power.shape)

@@ -1,24 +1,19 @@
 """The part of the survey that deblurring and zooming need."""
 
-from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
-from scipy import ndimage
 
-from napari_patchwise._measure.bands import TRUSTED_RESPONSE, boxes_of, measure_bands
+from napari_patchwise._measure.bands import TRUSTED_RESPONSE, measure_bands
 from napari_patchwise._measure.blur_noise import noise_for_deblurring
-from napari_patchwise._measure.noise_estimation import estimate_noise
 from napari_patchwise._measure.psf_checks import check_given_noise, check_psf, check_width
 from napari_patchwise._measure.sample import Sample
+from napari_patchwise._measure.zoom_check import check_free_of_noise
 from napari_patchwise._model.degradation import Degradation, observed_psf, task_of
 from napari_patchwise._model.findings import Finding
 from napari_patchwise._model.noise import as_noise_model, with_parts
 
 _MOST_CHECKED = 6  # of the parts of a noise model that was given
-# A zoom sharpens, so it does harm once noise is this share of the finest detail's energy.
-_NOISY_SHARE = 0.35
-_VISIBLE_NOISE = 0.01  # of the picture's range
 
 
 def survey_blur(
@@ -32,7 +27,7 @@ def survey_blur(
     noise, psf = as_noise_model(damage.noise), observed_psf(damage)
     if psf is None:
         is_doubted = is_given and noise.is_zero and task_of(damage) == "zoom"
-        return damage, _check_free_of_noise(sample()) if is_doubted else []
+        return damage, check_free_of_noise(sample()) if is_doubted else []
     doubts, measured = check_psf(damage.psf), {}
     models = np.array(noise.parts or noise, object)
     for index in np.ndindex(models.shape):
@@ -61,24 +56,3 @@ def _windows_of(sample: Sample, index: tuple[int, ...], shape: tuple[int, ...]) 
     channel = fixed.pop(last, None)
     windows = [frame.values for frame in sample.frames(fixed, most=4)] if fixed else sample()
     return [window if channel is None else window[channel, None] for window in windows]
-
-
-def _check_free_of_noise(windows: Sequence[np.ndarray]) -> list[Finding]:
-    planes = [window.reshape(-1, *window.shape[-2:]) for window in windows]
-    boxes = boxes_of([stack[len(stack) // 2, None] for stack in planes], 2)
-    if not boxes:
-        return []
-    plane = boxes[len(boxes) // 2][0]
-    finest = ndimage.laplace(plane) ** 2 / 20  # the variance, for white noise
-    known = np.isfinite(finest)
-    if not known.any():
-        return []
-    variance = float(np.mean(estimate_noise([plane]).variance(plane[known])))
-    visible = (_VISIBLE_NOISE * np.ptp(plane[known])) ** 2
-    if variance <= max(_NOISY_SHARE * finest[known].mean(), visible):
-        return []
-    text = (
-        f"The picture has noise of about {variance**0.5:.2g}, but the noise was given as 0, so "
-        "zooming will sharpen it. Let the noise be estimated, with noise=None."
-    )
-    return [Finding(text, doubt=True)]

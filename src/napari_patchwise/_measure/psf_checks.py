@@ -11,7 +11,7 @@ _PEDESTAL_SHARE = 0.1  # of the PSF's light
 _FLAT_RIM = 1.3  # its middle over its corners; the tails of real PSFs fall faster
 # With the PSF undone, the power of fine detail over that of coarse: the most that is believed of a
 # picture of edges, which has up to 0.3, and of one of points on a ground, which has up to 1.2.
-_MOST_FOR_EDGES, _MOST_FOR_POINTS = 0.6, 2.5
+_MOST_FOR_EDGES, _MOST_FOR_POINTS = 0.75, 2.5
 _GROUND = 0.15  # how near its median lies to an end of such a picture's range
 _MEDIAN_SQUARE = 0.455  # of a Gaussian variable, over its variance
 _UNDERSTATED = 2.0  # the noise found over the noise given
