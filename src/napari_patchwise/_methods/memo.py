@@ -19,8 +19,8 @@ State = TypeVar("State")
 # The drift up to which groups, and early rounds, are used again, and the share of the rounds that
 # is always run. Each trades speed against nearness to a full run. A blur magnifies the noise that
 # the early rounds let through, so its result remembers their strength.
-_GROUP_DRIFT, _ROUND_DRIFT, _ROUND_DRIFT_WITH_BLUR = 0.2, 0.5, 0.04
-_LATE_SHARE = 0.3
+_GROUP_DRIFT, _ROUND_DRIFT, _ROUND_DRIFT_WITH_BLUR = 0.25, 0.4, 0.04
+_LATE_SHARE = 0.35
 
 
 class Memo:

@@ -13,8 +13,9 @@ from napari_patchwise._pipeline.sampling import Index
 from napari_patchwise._pipeline.scales import count_halvings
 from napari_patchwise._pipeline.tiles import Reach, crop_window
 
-# Restored pixels on each side, besides half the PSF. More is slower, and nearer to a full run.
-_CONTEXT = 8
+# Restored pixels on each side besides half the PSF, and the least in all for a run that sharpens
+# or works at several sizes. More is slower, and nearer to a full run.
+_CONTEXT, _WIDE_CONTEXT = 8, 16
 
 
 class Previews:
@@ -52,12 +53,13 @@ def _reach(job: Job) -> Reach | None:
     if job.layout.ndim > 2:
         return None
     assert job.intensity is not None
-    halved = 1
-    if task_of(job.damage) in ("denoise", "inpaint") and not job.noise.is_zero:
+    halved, sharpens = 1, task_of(job.damage) in ("deblur", "zoom")
+    if not sharpens and not job.noise.is_zero:
         halved = 2 ** count_halvings(job.noise, job.intensity, job.restored_plane)
+    least = _WIDE_CONTEXT if sharpens or halved > 1 else 0
     sides = (0, 0) if job.damage.psf is None else job.damage.psf.shape
     margins = tuple(
-        math.ceil((_CONTEXT * min(halved, 2) + side // 2) / factor)
+        math.ceil(max(_CONTEXT + side // 2, least) / factor)
         for side, factor in zip(sides, job.factors, strict=True)
     )
     return margins, (max(halved, 2),) * 2  # an even start keeps a mosaic's colours in place

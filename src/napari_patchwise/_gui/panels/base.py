@@ -95,7 +95,7 @@ class Panel(Form):
         self.worker.ended.connect(self._on_ended)
         self._compile_watch = QTimer(self.native)
         self._compile_watch.timeout.connect(self._show_compiling)
-        self._warm_up = warm_up()
+        self.warm_up = warm_up()
         self._watch_compiling()
         self._workers: list[Worker] = []
         self.adopt(self.worker)
@@ -205,11 +205,11 @@ class Panel(Form):
 
     def _show_compiling(self) -> None:
         """The notice stays until the work ends, since kernels compile one after another."""
-        is_working = any(worker.busy for worker in self._workers) or not self._warm_up.is_over
+        is_working = any(worker.busy for worker in self._workers) or not self.warm_up.is_over
         if not is_working:
             self._compile_watch.stop()
         waits = is_working and (is_compiling() or self.compiling.text == NOTICE)
-        if (text := self._warm_up.note or (NOTICE if waits else "")) != self.compiling.text:
+        if (text := self.warm_up.note or (NOTICE if waits else "")) != self.compiling.text:
             self.compiling.say(text)
 
     def _on_layer_removed(self, event: Any) -> None:
