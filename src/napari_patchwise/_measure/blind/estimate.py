@@ -1,0 +1,143 @@
+"""From a picture to its PSF: a free kernel, its rivals of few parameters, and the verdict."""
+
+from collections.abc import Generator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from napari_patchwise._measure.blind.doubts import Variation, is_featureless, lacks_edges, variation
+from napari_patchwise._measure.blind.kernels import NO_BLUR, distance, framed, spread_of, width_of
+from napari_patchwise._measure.blind.scene import cost_of, polish
+from napari_patchwise._measure.blind.search import search_kernel
+from napari_patchwise._measure.blind.shapes import Shape, closest_shape, describe_gaussian
+from napari_patchwise._measure.blind.softness import gaussian_width
+from napari_patchwise._measure.blind.windows import Windows, as_picture, best_windows
+from napari_patchwise._model.findings import Finding
+from napari_patchwise._model.psf import as_psf, gaussian_psf
+
+_LEAST_SIDE = 32  # px of picture
+_USUAL_REACH, _MOST_REACH = 15, 75  # px from a kernel's middle
+_BLURS_A_PICTURE = 24  # standard deviations a side: with fewer, the blur may be the scene itself
+_SHARP = 0.8  # px: photographs in focus measure up to this standard deviation
+_TOUCHES, _OVERFLOWS = 0.15, 0.1  # of the peak: the most and the mean on the rim of a cut kernel
+# A rival of few parameters is kept if it explains the picture all but as well as the free kernel.
+# If the two also look alike, it may fall further short: the free one has fitted the scene's grain.
+_AS_WELL, _NEARLY_AS_WELL = 0.005, 0.1
+_ALIKE, _ROUGHLY_ALIKE = 0.1, 0.3  # shares of the light that lie elsewhere
+# A Gaussian unlike the free kernel must do clearly better, unless heavy noise discredits that one.
+_NOISE_LEVELS, _ALLOWANCES = (0.15, 0.3), (-0.05, 0.02)
+# In doubt, a part of the Gaussian blur that the sharpest detail allows is undone, up to a width.
+_GENTLE_SHARE, _GENTLEST = 0.7, 1.0
+
+_CURE = "Estimate it from a region with distinct edges and one blur, or give a PSF."
+_NO_BLUR_FOUND = Finding("No blur was found, so the picture is left nearly as it is.")
+_TOO_PLAIN = Finding(
+    f"The picture has too little structure to tell its blur, so little is undone. {_CURE}", True
+)
+_VARIES = Finding(f"The blur varies across the frame, so little of it is undone. {_CURE}", True)
+_MORE_IN_PARTS = Finding(
+    "The blur varies across the frame. What all parts share is undone, and some stay blurred.", True
+)
+_NOT_FOUND = Finding(
+    "No PSF explains the picture well, so little is undone. The blur may be larger than the PSF "
+    "that was sought: set its size, or give a PSF.",
+    True,
+)
+
+Estimated = tuple[np.ndarray, tuple[Finding, ...]]
+
+
+class _Choice(NamedTuple):
+    kernel: np.ndarray
+    description: str
+    is_sure: bool = True
+
+
+def estimate_blur(
+    sample: Sequence[np.ndarray], size: int | None = None
+) -> Generator[None, None, Estimated]:
+    """One PSF of at most `size` px a side for the windows of `sample`, and what was found.
+
+    Each window is (channels, rows, columns), with NaN where missing. It yields often, so that it
+    can be stopped.
+    """
+    side = min(min(window.shape[1:]) for window in sample)
+    if side < _LEAST_SIDE:
+        return as_psf(NO_BLUR), (_TOO_PLAIN,)
+    pictures = []
+    for window in sample:
+        pictures.append(as_picture(window))
+        yield
+    if is_featureless(best_windows(pictures, 1)):
+        return as_psf(NO_BLUR), (_TOO_PLAIN,)
+
+    for reach in _reaches(side, size):
+        free = yield from search_kernel(pictures, reach)
+        windows = best_windows(pictures, max(free.shape))
+        free = yield from polish(windows, free, reach)
+        if _rim(free, reach).max() < _TOUCHES * free.max():
+            break
+    shape, softness = closest_shape(free, reach), gaussian_width(windows)
+    chosen = yield from _simplest(windows.with_noise_of_edges(), free, shape, softness, reach)
+
+    kernel = chosen.kernel
+    varies = yield from variation(max(pictures, key=lambda one: one.values.std()), kernel)
+    if width_of(shape.kernel if shape.apart < _ALIKE else free) < _SHARP or (
+        chosen.is_sure and width_of(kernel) < _SHARP
+    ):
+        return as_psf(NO_BLUR), (_NO_BLUR_FOUND,) + (_VARIES,) * (varies != Variation.NONE)
+    if lacks_edges(windows) or np.linalg.det(spread_of(kernel)) > (side / _BLURS_A_PICTURE) ** 4:
+        return as_psf(NO_BLUR), (_TOO_PLAIN,)
+    gentle = as_psf(_gaussian(min(_GENTLE_SHARE * softness, _GENTLEST), reach))
+    if varies == Variation.OTHER:
+        return gentle, (_VARIES,)
+    if not chosen.is_sure or _rim(kernel, reach).mean() > _OVERFLOWS * kernel.max():
+        return gentle, (_NOT_FOUND,)
+    found = Finding(f"The blur was estimated as {chosen.description}.")
+    return as_psf(kernel), (found,) + (_MORE_IN_PARTS,) * (varies == Variation.ADDED)
+
+
+def _reaches(side: int, size: int | None) -> list[int]:
+    """How far from its middle a kernel is sought: first near, which is safer, and then far."""
+    if size is not None:
+        return [(size - 1) // 2]
+    far = min(side // 6, _MOST_REACH)
+    return sorted({min(max(side // 12, _USUAL_REACH), far), far})
+
+
+def _rim(kernel: np.ndarray, reach: int) -> np.ndarray:
+    """The outermost taps that were sought."""
+    whole = framed(kernel, (reach, reach))
+    return np.concatenate([whole[0], whole[-1], whole[:, 0], whole[:, -1]])
+
+
+def _simplest(
+    windows: Windows, free: np.ndarray, shape: Shape, softness: float, reach: int
+) -> Generator[None, None, _Choice]:
+    """The rival of few parameters that can stand for the `free` kernel, or else that kernel.
+
+    One rival is the `shape` fitted to it, and the other the Gaussian that the spectrum shows.
+    """
+    gaussian = _gaussian(softness, reach)
+    free_cost = yield from cost_of(windows, free)
+    shape_excess = (yield from cost_of(windows, shape.kernel)) - free_cost
+    gaussian_excess = (yield from cost_of(windows, gaussian)) - free_cost
+    shape_stands = shape_excess < (_NEARLY_AS_WELL if shape.apart < _ALIKE else _AS_WELL)
+    agrees = distance(gaussian, shape.kernel) < _ROUGHLY_ALIKE
+    if shape_stands and shape.is_round_gaussian and agrees:
+        allowed = _NEARLY_AS_WELL  # of the two, the spectrum gives the truer width
+    else:
+        allowed = float(np.interp(windows.noise, _NOISE_LEVELS, _ALLOWANCES))
+        allowed += min(shape_excess, 0) if shape_stands else 0
+    if gaussian_excess < allowed:
+        is_sure = agrees or windows.noise > _NOISE_LEVELS[0]
+        return _Choice(gaussian, describe_gaussian(softness, softness), is_sure)
+    if shape_stands:
+        return _Choice(shape.kernel, shape.description)
+    return _Choice(free, f"a free shape within {free.shape[0]}x{free.shape[1]} px")
+
+
+def _gaussian(sigma: float, reach: int) -> np.ndarray:
+    if sigma < 0.3:
+        return NO_BLUR
+    return gaussian_psf(sigma, 2 * min(int(np.ceil(3 * sigma)), reach) + 1)
