@@ -3,7 +3,7 @@
 The names listed in `__all__` are the whole public API.
 """
 
-from napari_patchwise._api import deblur, denoise, inpaint, replay, restore, zoom
+from napari_patchwise._api import deblur, denoise, estimate_psf, inpaint, replay, restore, zoom
 from napari_patchwise._files.to_zarr import restore_to_zarr
 from napari_patchwise._model.degradation import Degradation
 from napari_patchwise._model.masks import random_mask
@@ -22,6 +22,7 @@ __all__ = [
     "box_psf",
     "deblur",
     "denoise",
+    "estimate_psf",
     "gaussian_psf",
     "inpaint",
     "microscope_psf",

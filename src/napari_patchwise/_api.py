@@ -8,14 +8,16 @@ from typing import Any
 
 import numpy as np
 
-from napari_patchwise._methods.contract import Method
+from napari_patchwise._methods.contract import Method, finish
 from napari_patchwise._methods.registry import AUTO, find_method
 from napari_patchwise._methods.settings import Settings, parse_settings
 from napari_patchwise._model.arrays import as_array, without_mask
 from napari_patchwise._model.checks import check_real
 from napari_patchwise._model.degradation import Degradation, task_of
+from napari_patchwise._model.findings import warn_of_doubts
 from napari_patchwise._model.layout import Layout
 from napari_patchwise._model.noise import NoiseModel
+from napari_patchwise._model.psf_search import PsfSearch
 from napari_patchwise._model.recipe import Recipe
 from napari_patchwise._model.restoration import Restoration
 from napari_patchwise._pipeline.axes import arrange, axes_for
@@ -79,14 +81,52 @@ def deblur(
     spacing: Spacing = None,
     **settings: Any,
 ) -> np.ndarray:
-    """Undo a blur by `psf`. A 3-D PSF makes the last three axes a volume.
-    See `Degradation` and `restore` for the other arguments."""
+    """Undo a blur by `psf`, or with "auto" by the one that `estimate_psf` finds. A 3-D PSF makes
+    the last three axes a volume. See `Degradation` and `restore` for the other arguments."""
     if psf is None:
-        raise TypeError("deblur needs a PSF: an array, such as gaussian_psf(1.5).")
+        raise TypeError("deblur needs a PSF: an array, such as gaussian_psf(1.5), or 'auto'.")
     damage = Degradation(psf=psf, boundary=boundary, noise=noise)
     return restore(
         image, damage, method, channel_axis, axes=axes, spacing=spacing, **settings
     ).image
+
+
+def estimate_psf(
+    image: Any,
+    *,
+    size: int | None = None,
+    region: Any = None,
+    channel_axis: int | None = None,
+    axes: str | None = None,
+) -> np.ndarray:
+    """The blur of a picture, from the picture alone: a centred 2-D PSF of sum 1, in its pixels.
+
+    One serves a whole stack. A sharp picture gives `[[1.0]]`. If the picture has too little
+    structure, or its blur varies across the frame, there is a warning and the PSF is a mild one.
+
+    Parameters
+    ----------
+    size
+        The most pixels a side. With None it is found.
+    region
+        The rows and columns to look at, such as `np.s_[100:400, 50:350]`.
+    channel_axis, axes
+        As for `restore`.
+
+    Examples
+    --------
+    >>> import napari_patchwise as pw
+    >>> from skimage import data
+    >>> sharp = data.camera()[60:220, 180:340]
+    >>> shaken = pw.Degradation(pw.motion_psf(9), noise=1).apply(sharp)
+    >>> rows, columns = pw.estimate_psf(shaken).shape
+    >>> columns > rows
+    True
+    """
+    job = prepare(image, Degradation(PsfSearch(size, region)), AUTO, channel_axis, {}, axes)
+    psf, findings = finish(job.estimate_psf())
+    warn_of_doubts(findings)
+    return psf
 
 
 def zoom(

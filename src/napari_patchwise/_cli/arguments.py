@@ -23,7 +23,8 @@ _COMMANDS = {
         "patchwise inpaint photo.png --mask scratches.png -o mended.png",
     ),
     "deblur": (
-        "Undo a known blur.",
+        "Undo a blur, known or estimated from the picture.",
+        "patchwise deblur shaken.jpg --psf auto -o sharp.png",
         "patchwise deblur cells.tif --psf psf.tif -o sharp.tif",
         "patchwise deblur cells.tif --psf optics:0.52:1.4:0.065 -o sharp.tif",
         "patchwise deblur cells.tif --psf beads:beads.tif -o sharp.tif",
@@ -133,7 +134,8 @@ def _add_damage(group: Any, name: str) -> None:
         add(
             "--psf",
             required=name == "deblur",
-            help="an image, a table in text or CSV, beads:FILE, gaussian:SIGMA[:SIZE], box:SIZE, "
+            help=("auto[:SIZE] to estimate it, " if name == "deblur" else "")
+            + "an image, a table in text or CSV, beads:FILE, gaussian:SIGMA[:SIZE], box:SIZE, "
             "motion:LENGTH[:ANGLE], or optics:WAVELENGTH:NA:PIXEL in micrometres",
         )
     if name != "denoise":

@@ -21,6 +21,7 @@ from napari_patchwise._files.one_file import Options, degrade_file, restore_file
 from napari_patchwise._files.recipes import load_recipe
 from napari_patchwise._model.checks import check_number, check_whole
 from napari_patchwise._model.degradation import Degradation
+from napari_patchwise._model.psf_search import PsfSearch
 from napari_patchwise._model.recipe import Recipe
 
 _SECONDS_TO_CONNECT = 10
@@ -60,7 +61,7 @@ def run_command(given: Namespace) -> int:
     return failed
 
 
-def _work(given: Namespace, psf: np.ndarray | None, options: Options) -> Work:
+def _work(given: Namespace, psf: np.ndarray | PsfSearch | None, options: Options) -> Work:
     if given.command == "apply":
         return partial(restore_file, recipe=load_recipe(given.recipe), options=options)
     flags = vars(given)
@@ -73,6 +74,8 @@ def _work(given: Namespace, psf: np.ndarray | None, options: Options) -> Work:
             noise=parse_noise(given.noise),
         )
         if given.command == "degrade":
+            if damage.psf_search:
+                raise ValueError("--psf auto finds a blur, and cannot make one. Give a PSF.")
             if given.missing and given.mask:
                 raise ValueError("Give --mask or --missing, not both.")
             missing = check_number("--missing", given.missing, 0, 1)

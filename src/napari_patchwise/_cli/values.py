@@ -13,6 +13,7 @@ from napari_patchwise._model.axes import Axis
 from napari_patchwise._model.noise import NoiseModel
 from napari_patchwise._model.optics import bead_psf, microscope_psf
 from napari_patchwise._model.psf import as_psf, box_psf, gaussian_psf, motion_psf
+from napari_patchwise._model.psf_search import AUTO_PSF, PsfSearch
 
 _SHAPES: dict[str, tuple[Callable[..., np.ndarray], str]] = {
     "gaussian": (gaussian_psf, "SIGMA[:SIZE]"),
@@ -44,9 +45,11 @@ def parse_noise(text: str) -> NoiseModel | None:
         raise UsageError(f"--noise: {error}") from None
 
 
-def parse_psf(text: str) -> tuple[np.ndarray, Axis | None]:
+def parse_psf(text: str) -> tuple[np.ndarray | PsfSearch, Axis | None]:
     """The PSF, and the size of its pixels if it came from a file."""
     kind, _, rest = text.partition(":")
+    if kind == AUTO_PSF and not Path(text).is_file():
+        return _parse_search(rest), None
     if kind in _SHAPES and not Path(text).exists():
         make, form = _SHAPES[kind]
         try:
@@ -59,6 +62,13 @@ def parse_psf(text: str) -> tuple[np.ndarray, Axis | None]:
     image = read_psf(path)
     with naming(path):
         return (bead_psf if kind == "beads" else as_psf)(image.pixels), image.axis("X")
+
+
+def _parse_search(size: str) -> PsfSearch:
+    try:
+        return PsfSearch(_number(size, AUTO_PSF, "SIZE") if size else None)  # type: ignore[arg-type]
+    except ValueError as error:
+        raise UsageError(f"--psf: {error}") from None
 
 
 def psf_file(text: str) -> Path:

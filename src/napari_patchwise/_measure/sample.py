@@ -1,11 +1,12 @@
 """What a survey may read of an image, however large that is."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Protocol
 
 import numpy as np
 
 from napari_patchwise._measure.noise_frames import Frame
+from napari_patchwise._model.psf_search import PsfSearch
 
 
 class Sample(Protocol):
@@ -15,6 +16,9 @@ class Sample(Protocol):
 
     def __call__(self) -> Sequence[np.ndarray]:
         """A few windows, read once. Each is float64 (channels, *space), NaN where missing."""
+
+    def for_blur(self, search: PsfSearch) -> Iterator[np.ndarray]:
+        """A few wider windows of planes, from the search's region. None of them is blank."""
 
     def frames(self, fixed: Mapping[int, int], most: int | None = None) -> Sequence[Frame]:
         """Windows with their places, from the planes that are at `fixed[axis]` on those axes."""

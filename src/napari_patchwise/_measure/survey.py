@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 
+from napari_patchwise._measure.blind.estimate import Estimated
 from napari_patchwise._measure.blur_survey import survey_blur
 from napari_patchwise._measure.noise_survey import survey_noise
 from napari_patchwise._measure.sample import Sample
@@ -19,10 +20,17 @@ class Survey:
     findings: tuple[Finding, ...] = ()
 
 
-def survey(damage: Degradation, sample: Sample) -> Survey:
-    """The first finding is the one that describes the noise."""
+def survey(damage: Degradation, sample: Sample, estimated: Estimated | None = None) -> Survey:
+    """The first finding is the one that describes the noise. A PSF that was `estimated` takes the
+    place of the search for it."""
+    of_blur: tuple[Finding, ...] = ()
+    if estimated is not None:
+        psf, of_blur = estimated
+        damage = replace(damage, psf=psf)
     given = None if damage.noise is None else as_noise_model(damage.noise)
     noise, findings = survey_noise(given, sample, task_of(damage) == "denoise")
     damage, doubts = survey_blur(replace(damage, noise=noise), sample, given is not None)
+    if estimated is not None and (estimated[0].size == 1 or any(one.doubt for one in of_blur)):
+        doubts = []  # they would blame a PSF that is already known not to be the blur
     described = Finding(in_words(as_noise_model(damage.noise or 0)))
-    return Survey(damage, (described, *findings, *doubts))
+    return Survey(damage, (described, *of_blur, *findings, *doubts))

@@ -1,6 +1,6 @@
 """The damage: observed = mask(subsample(blur(clean))) + noise."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -12,6 +12,7 @@ from napari_patchwise._model.masks import as_mask
 from napari_patchwise._model.noise import NoiseModel, as_noise_model
 from napari_patchwise._model.operators import Blur, Mask, Subsample, each_axis
 from napari_patchwise._model.psf import as_psf
+from napari_patchwise._model.psf_search import AUTO_PSF, PsfSearch
 
 TASKS = ("denoise", "inpaint", "deblur", "zoom")
 BOUNDARIES = ("unknown", "reflect", "periodic")
@@ -26,7 +27,8 @@ class Degradation:
     ----------
     psf
         The blur, as `scipy.ndimage.convolve` applies it. It is normalised to sum 1. A 3-D one
-        makes the image a volume, and has its axes in the image's order.
+        makes the image a volume, and has its axes in the image's order. With "auto", `restore`
+        estimates it from the picture; until then `psf` is None, and `psf_search` says so.
     boundary
         What the blur sees past the frame. "unknown" is right for real pictures; "reflect" and
         "periodic" are for simulated ones.
@@ -48,6 +50,7 @@ class Degradation:
     sampling: str | None = None
     mask: Any = None
     noise: float | NoiseModel | None = None
+    psf_search: PsfSearch | None = field(default=None, kw_only=True)
 
     def __post_init__(self) -> None:
         check_choice("boundary", self.boundary, BOUNDARIES)
@@ -56,8 +59,14 @@ class Degradation:
         if self.noise is not None:
             as_noise_model(self.noise)
         object.__setattr__(self, "factor", _as_factor(self.factor))
-        if self.psf is not None:
+        if isinstance(self.psf, str | PsfSearch):
+            object.__setattr__(self, "psf_search", _as_search(self.psf))
+            object.__setattr__(self, "psf", None)
+        elif self.psf is not None:
             object.__setattr__(self, "psf", as_psf(self.psf))
+            object.__setattr__(self, "psf_search", None)
+        if self.psf_search and task_of(self) == "zoom":
+            raise ValueError("A PSF cannot be estimated for a zoom. Deblur first, and then zoom.")
         if self.mask is not None:
             object.__setattr__(self, "mask", as_mask(self.mask))
 
@@ -65,6 +74,8 @@ class Degradation:
         self, clean: Any, seed: int = 0, channel_axis: int | None = None, *, axes: str | None = None
     ) -> np.ndarray:
         """The damaged image, as floats and not clipped. Missing pixels are 0."""
+        if self.psf_search:
+            raise ValueError('"auto" finds a blur, and cannot make one. Give a PSF.')
         clean = np.asarray(clean)
         check_real("image", clean.dtype)
         layout, damage = laid_out(self, Layout.of(clean.shape, channel_axis, axes))
@@ -104,7 +115,7 @@ def task_of(damage: Degradation) -> str:
     """The task that undoes the damage: the hardest part of it names the whole."""
     if max(each_axis(damage.factor)) > 1:
         return "zoom"
-    if damage.psf is not None:
+    if damage.psf is not None or damage.psf_search:
         return "deblur"
     return "denoise" if damage.mask is None else "inpaint"
 
@@ -164,6 +175,12 @@ def check_psf_fits(damage: Degradation, plane: tuple[int, ...]) -> None:
             f"The PSF, {damage.psf.shape}, is larger than the image, {plane}. "
             "Crop it around its peak, or check that the two are not swapped."
         )
+
+
+def _as_search(psf: str | PsfSearch) -> PsfSearch:
+    if isinstance(psf, str) and psf != AUTO_PSF:
+        raise TypeError(f"The PSF must be an array or {AUTO_PSF!r}, not {psf!r}.")
+    return psf if isinstance(psf, PsfSearch) else PsfSearch()
 
 
 def _as_factor(factor: Any) -> int | tuple[int, ...]:

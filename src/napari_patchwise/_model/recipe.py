@@ -7,7 +7,7 @@ import os
 import re
 import zlib
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from importlib import metadata
 from pathlib import Path
 from typing import Any
@@ -24,6 +24,7 @@ from napari_patchwise._model.noise import (
     from_document,
     to_document,
 )
+from napari_patchwise._model.psf_search import AUTO_PSF, PsfSearch
 from napari_patchwise._model.recipe_migration import migrate
 from napari_patchwise._model.storage import read_text, written_whole
 
@@ -97,7 +98,7 @@ class Recipe:
             "noise": None if damage.noise is None else to_document(as_noise_model(damage.noise)),
             "degradation": {
                 **{name: getattr(damage, name) for name in _PLAIN_DAMAGE},
-                "psf": _pack_psf(damage.psf),
+                "psf": _pack_psf(damage.psf_search or damage.psf),
                 "mask": _LEFT_OUT if self.needs_mask else _pack(damage.mask),
             },
             "findings": self.findings,
@@ -200,14 +201,19 @@ def _as_noise(entries: Any) -> NoiseModel | None:
     return noise
 
 
-def _pack_psf(psf: np.ndarray | None) -> Any:
+def _pack_psf(psf: np.ndarray | PsfSearch | None) -> Any:
     """Rows of numbers for a plane. A volume has too many to read."""
+    if isinstance(psf, PsfSearch):
+        return {AUTO_PSF: asdict(psf)}
     if psf is None or psf.ndim == 2:
         return None if psf is None else psf.tolist()
     return _pack_bits(psf.shape, psf.astype("<f8").tobytes())
 
 
-def _unpack_psf(entries: Any) -> np.ndarray | None:
+def _unpack_psf(entries: Any) -> np.ndarray | PsfSearch | None:
+    if isinstance(entries, dict) and list(entries) == [AUTO_PSF]:
+        _check_keys(AUTO_PSF, entries[AUTO_PSF], ("size", "region"))
+        return PsfSearch(**entries[AUTO_PSF])
     if isinstance(entries, dict):
         shape, packed = _unpack_bits("PSF", entries, bits_each=64)
         return np.frombuffer(packed, "<f8").reshape(shape)

@@ -33,7 +33,10 @@ def arrange(
     layout, notes = layout.spaced(spacing), []
     factors = each_axis(damage.factor, layout.ndim)
 
-    if layout.ndim == 3 and not method.volumes:
+    if layout.ndim == 3 and damage.psf_search:
+        notes.append("An estimated PSF is 2-D, so the volume was restored plane by plane.")
+        layout, factors = layout.plane_by_plane(), factors[1:]
+    elif layout.ndim == 3 and not method.volumes:
         _check_is_planar(method, damage, factors)
         notes.append(f"{method.label} works on planes, so the volume was restored plane by plane.")
     elif layout.ndim == 3 and damage.psf is not None:
@@ -56,6 +59,8 @@ def arrange(
                 "Use the method 'auto'."
             )
         check_psf_fits(damage, enlarged(layout.plane, factors))
+        if damage.psf_search:
+            damage.psf_search.within(layout.plane)
     if layout.time is not None and not follows_time(layout, damage, method):
         notes.append("The time-lapse was restored frame by frame.")
     return layout, damage, tuple(map(Finding, notes))

@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from napari_patchwise._measure.blind.estimate import Estimated, estimate_blur
 from napari_patchwise._measure.intensity import IntensityRange, measure_range
 from napari_patchwise._measure.survey import Survey, survey
 from napari_patchwise._methods.contract import Estimate, Method, Steps, finish
@@ -114,10 +115,26 @@ class Job:
         """The damage, completed and checked against a sample of the whole image."""
         if self.findings is not None:
             return Survey(self.damage, self.findings)
+        finish(self.measure())
         with single_threaded_blas():
-            found = survey(self.damage, self._sample)
+            found = survey(self.damage, self._sample, *self._estimated)
         warn_of_doubts(found.findings)
         return found
+
+    def measure(self) -> Generator[None, None, None]:
+        """The slow part of the survey, in steps between which it can be stopped."""
+        if self.damage.psf_search and not self._estimated:
+            self._estimated.append((yield from self.estimate_psf()))
+
+    def estimate_psf(self) -> Generator[None, None, Estimated]:
+        search = self.damage.psf_search
+        assert search is not None
+        with single_threaded_blas():
+            return (yield from estimate_blur(self._sample.for_blur(search), search.size))
+
+    @cached_property
+    def _estimated(self) -> list[Estimated]:
+        return []
 
     @property
     def noise(self) -> NoiseModel:
@@ -224,6 +241,7 @@ class Job:
         """Close the generator to cancel. The last update holds the result."""
         if self.too_large:
             raise ValueError(f"{self.too_large} Pass a dask array, or restore to OME-Zarr.")
+        yield from (Update(0.0) for _ in self.measure())
         count = math.prod(self.layout.stack)
         outputs: dict[str, np.ndarray] = {}
         findings = [*self.notes, *self.survey.findings]

@@ -1,13 +1,14 @@
 """The windows of an image that stand for all of it."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
 
 from napari_patchwise._measure.noise_frames import Frame, varies
 from napari_patchwise._model.layout import Layout
+from napari_patchwise._model.psf_search import PsfSearch
 from napari_patchwise._pipeline.sampling import Index, spread_windows
 
 # The sides and number of the windows, for two and three spatial axes.
@@ -15,6 +16,7 @@ _IN_MEMORY = {2: ((2048, 2048), 4), 3: ((32, 256, 256), 4)}
 _OF_LAZY = {2: ((256, 256), 16), 3: ((16, 128, 128), 8)}
 _ENOUGH_PIXELS = 2**18  # more windows are read of a stack of small planes
 _MOST_WINDOWS = 32
+_BLUR_SIDE, _BLUR_PIXELS, _BLUR_WINDOWS = 1536, 2**22, 4  # the most that a PSF is estimated from
 
 
 class JobSample:
@@ -32,6 +34,20 @@ class JobSample:
 
     def __call__(self) -> list[np.ndarray]:
         return [self._read(*where) for where in self._places({}, self._count)]
+
+    def for_blur(self, search: PsfSearch) -> Iterator[np.ndarray]:
+        """Windows wide enough to show a large blur, and the same if the array is lazy."""
+        plane, pixels, count = self._layout.plane, 0, 0
+        region = [_middle(span, _BLUR_SIDE) for span in search.within(plane)]
+        for index, *window in spread_windows(
+            self._layout, plane if search.region else (_BLUR_SIDE,) * 2
+        ):
+            values = self._read_window(index, *(region if search.region else window))
+            if varies(values):
+                yield values
+                pixels, count = pixels + values[0].size, count + 1
+                if pixels >= _BLUR_PIXELS or count == _BLUR_WINDOWS:
+                    return
 
     def channels(self) -> list[np.ndarray]:
         return [channel for window in self() for channel in window]
@@ -80,3 +96,8 @@ class JobSample:
             if len(self._held) < 3 * self._count:
                 self._held[index, *ends] = values
         return values
+
+
+def _middle(span: range, most: int) -> slice:
+    start = span.start + max(len(span) - most, 0) // 2
+    return slice(start, min(start + most, span.stop))

@@ -66,7 +66,8 @@ def variation(picture: Picture, kernel: np.ndarray) -> Generator[None, None, Var
     sharpness = np.clip(_sharpness(parts), 1e-6, _CRISP)
     # By how much each part is sharper than each other, in the direction that shows it most.
     sharper = np.nan_to_num(sharpness[:, :, None] / sharpness[:, None, :], nan=1).max(axis=0)
-    if sharper.max() < _UNEVEN:
+    smallness = max(_PART_SIDES[0] / math.sqrt(parts.values[0].size), 1)
+    if sharper.max() < _UNEVEN * math.sqrt(smallness):  # small parts differ more by chance
         return Variation.NONE
     if width < _LEAST_SHARED or np.minimum(sharper, sharper.T).max() > _CROSSED:
         return Variation.OTHER

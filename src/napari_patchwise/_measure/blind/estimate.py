@@ -1,6 +1,6 @@
 """From a picture to its PSF: a free kernel, its rivals of few parameters, and the verdict."""
 
-from collections.abc import Generator, Sequence
+from collections.abc import Generator, Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -14,8 +14,8 @@ from napari_patchwise._measure.blind.softness import gaussian_width
 from napari_patchwise._measure.blind.windows import Windows, as_picture, best_windows
 from napari_patchwise._model.findings import Finding
 from napari_patchwise._model.psf import as_psf, gaussian_psf
+from napari_patchwise._model.psf_search import LEAST_SIDE
 
-_LEAST_SIDE = 32  # px of picture
 _USUAL_REACH, _MOST_REACH = 15, 75  # px from a kernel's middle
 _BLURS_A_PICTURE = 24  # standard deviations a side: with fewer, the blur may be the scene itself
 _SHARP = 0.8  # px: photographs in focus measure up to this standard deviation
@@ -54,28 +54,27 @@ class _Choice(NamedTuple):
 
 
 def estimate_blur(
-    sample: Sequence[np.ndarray], size: int | None = None
+    sample: Iterable[np.ndarray], size: int | None = None
 ) -> Generator[None, None, Estimated]:
     """One PSF of at most `size` px a side for the windows of `sample`, and what was found.
 
     Each window is (channels, rows, columns), with NaN where missing. It yields often, so that it
     can be stopped.
     """
-    side = min(min(window.shape[1:]) for window in sample)
-    if side < _LEAST_SIDE:
-        return as_psf(NO_BLUR), (_TOO_PLAIN,)
     pictures = []
     for window in sample:
-        pictures.append(as_picture(window))
+        if min(window.shape[1:]) >= LEAST_SIDE:
+            pictures.append(as_picture(window))
         yield
-    if is_featureless(best_windows(pictures, 1)):
+    if not pictures or is_featureless(best_windows(pictures, 1)):
         return as_psf(NO_BLUR), (_TOO_PLAIN,)
 
+    side = min(min(picture.values.shape) for picture in pictures)
     for reach in _reaches(side, size):
         free = yield from search_kernel(pictures, reach)
         windows = best_windows(pictures, max(free.shape))
         free = yield from polish(windows, free, reach)
-        if _rim(free, reach).max() < _TOUCHES * free.max():
+        if _rim(free, reach).max() < _TOUCHES * free.max() or lacks_edges(windows):
             break
     shape, softness = closest_shape(free, reach), gaussian_width(windows)
     chosen = yield from _simplest(windows.with_noise_of_edges(), free, shape, softness, reach)
@@ -125,7 +124,7 @@ def _simplest(
     shape_stands = shape_excess < (_NEARLY_AS_WELL if shape.apart < _ALIKE else _AS_WELL)
     agrees = distance(gaussian, shape.kernel) < _ROUGHLY_ALIKE
     if shape_stands and shape.is_round_gaussian and agrees:
-        allowed = _NEARLY_AS_WELL  # of the two, the spectrum gives the truer width
+        allowed = _NEARLY_AS_WELL + windows.noise  # the spectrum gives the truer width
     else:
         allowed = float(np.interp(windows.noise, _NOISE_LEVELS, _ALLOWANCES))
         allowed += min(shape_excess, 0) if shape_stands else 0

@@ -2,8 +2,7 @@
 
 Each gradient of the sharp scene is a Gaussian with a variance of its own. The gradients, their
 variances and the kernel are estimated in turn. The kernel is fitted to the gradients together with
-their uncertainty, which keeps it from the trivial answer of no blur. The model is that of Wipf and
-Zhang, "Revisiting Bayesian Blind Deconvolution".
+their uncertainty, which keeps it from the trivial answer of no blur. This is variational Bayes.
 """
 
 import math
