@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import ndimage, optimize, signal
 
-from napari_patchwise._methods import data_step
+from napari_patchwise._methods import data_step, periodic_grid
 from napari_patchwise._methods.contract import Problem, finish
 from napari_patchwise._methods.periodic_grid import PeriodicGrid
 from napari_patchwise._methods.variance_law import VarianceLaw
@@ -40,7 +40,7 @@ PHOTONS = VarianceLaw(LEVELS, (LEVELS + 10) / 50)
 
 def uneven_case(shape, monkeypatch, **fields):
     """A step, its target, and the matrix of the blur from the scene to the samples."""
-    monkeypatch.setattr(data_step, "_MOST_UNEVEN_ITERATIONS", 300)
+    monkeypatch.setattr(data_step, "_MOST_UNEVEN_ITERATIONS", {2: 300, 3: 300})
     monkeypatch.setattr(data_step, "_TOLERANCE", 1e-5)
     rng = np.random.default_rng(1)
     psf = rng.dirichlet(np.ones(2 * 3 ** (len(shape) - 1))).reshape(2, *(3,) * (len(shape) - 1))
@@ -67,7 +67,9 @@ def test_with_photon_weights_and_a_floor_it_is_bounded_least_squares(shape, monk
     np.testing.assert_allclose(finish(step.solve(target, 0.01)).ravel(), expected, atol=0.2)
 
 
-def test_a_scene_with_narrow_margins_is_blurred_as_if_dark_beyond_them():
+def test_a_scene_with_narrow_margins_is_blurred_as_if_dark_beyond_them(monkeypatch):
+    monkeypatch.setattr(periodic_grid, "_LEAST_SHARED", 0)
+    monkeypatch.setattr(periodic_grid, "_SLAB", 2)
     rng = np.random.default_rng(2)
     psf, scene = rng.random((9, 8, 3)), rng.random((1, 7, 8, 8), np.float32)
     grid = PeriodicGrid(Problem(np.zeros((1, 3, 4, 6)), 1, psf=psf), ((2, 2), (2, 2), (1, 1)))

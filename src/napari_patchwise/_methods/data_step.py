@@ -22,7 +22,7 @@ from napari_patchwise._model.operators import Subsample, margins_of, pad_plane
 
 _LEAST_WEIGHT = 1e-6
 _MOST_ITERATIONS = 12
-_MOST_UNEVEN_ITERATIONS = 8
+_MOST_UNEVEN_ITERATIONS = {2: 8, 3: 6}  # a volume has more rounds, of smaller steps
 _TOLERANCE = 1e-2
 # Added to the spectrum that preconditions uneven problems. With less, it lifts fine detail faster
 # but overshoots at the frame and wherever the variance changes quickly.
@@ -161,7 +161,8 @@ class DataStep:
         scene = response.to(pull)
         direction = last_ascent = np.zeros_like(multipliers)
         energy = first = math.inf
-        for iteration in range(_MOST_UNEVEN_ITERATIONS):
+        most = _MOST_UNEVEN_ITERATIONS[len(shape) - 1]
+        for iteration in range(most):
             gradient = self._problem.observed - grid.forward(scene) - slack * multipliers
             ascent = scale * inverse(scale * gradient)
             previous, energy = energy, float(np.vdot(gradient, ascent))
@@ -177,7 +178,7 @@ class DataStep:
             length, scene = response.search(scene, pull, spread, slope, stiffness)
             multipliers += length * direction
             pull += length * spread
-            yield (iteration + 1) / _MOST_UNEVEN_ITERATIONS
+            yield (iteration + 1) / most
         return scene
 
 

@@ -1,5 +1,6 @@
 """Blur and subsampling on a grid that wraps round, where Fourier transforms diagonalise them."""
 
+import math
 from collections.abc import Callable
 from functools import cached_property
 
@@ -14,6 +15,10 @@ from napari_patchwise._model.operators import (
     margins_of,
     transfer_function,
 )
+from napari_patchwise._patches.threads import in_order
+
+_SLAB = 8  # planes of a volume that one thread transforms at a time
+_LEAST_SHARED = 200_000  # voxels; with fewer, starting threads costs more than they save
 
 
 class PeriodicGrid:
@@ -89,12 +94,36 @@ def _multiply(
 ) -> np.ndarray:
     """The first `kept` pixels of a product of transforms. Going an axis at a time skips the lines
     that hold only padding, and those that are not kept."""
-    axes = range(1, len(size))
-    transform = fft.rfft(image, size[-1])
-    for axis in reversed(axes):
-        transform = fft.fft(transform, size[axis - 1], axis, overwrite_x=True)
-    transform *= spectrum
-    for axis in axes:
-        transform = fft.ifft(transform, axis=axis, overwrite_x=True)
-        transform = transform[(slice(None),) * axis + (slice(kept[axis - 1]),)]
-    return fft.irfft(transform, size[-1])[..., : kept[-1]]
+    rest = range(2, image.ndim - 1)  # the axes between the first in space and the last
+
+    def there(where: slice) -> np.ndarray:
+        transform = fft.rfft(image[:, where], size[-1])
+        for axis in rest:
+            transform = fft.fft(transform, size[axis - 1], axis, overwrite_x=True)
+        return transform
+
+    def across(where: slice) -> np.ndarray:
+        transform = fft.fft(partial[:, :, where], size[0], 1)
+        transform *= spectrum[:, where]
+        return fft.ifft(transform, axis=1, overwrite_x=True)[:, : kept[0]]
+
+    def back(where: slice) -> np.ndarray:
+        transform = product[:, where]
+        for axis in rest:
+            transform = fft.ifft(transform, axis=axis)[:, :, : kept[axis - 1]]
+        return fft.irfft(transform, size[-1])[..., : kept[-1]]
+
+    is_shared = len(size) == 3 and math.prod(size) > _LEAST_SHARED
+    partial = _in_slabs(there, image.shape[1], 1, is_shared)
+    product = _in_slabs(across, partial.shape[2], 2, is_shared)
+    return _in_slabs(back, kept[0], 1, is_shared)
+
+
+def _in_slabs(
+    work: Callable[[slice], np.ndarray], length: int, axis: int, is_shared: bool
+) -> np.ndarray:
+    """On all cores, if `is_shared`. The slabs are fixed, so the bits do not depend on threads."""
+    if not is_shared:
+        return work(slice(None))
+    slabs = [slice(start, start + _SLAB) for start in range(0, length, _SLAB)]
+    return np.concatenate(list(in_order(work, slabs)), axis)

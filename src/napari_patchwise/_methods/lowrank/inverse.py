@@ -5,17 +5,18 @@ from collections.abc import Generator
 from typing import Any
 
 import numpy as np
-from scipy import fft, ndimage
+from scipy import ndimage
 
 from napari_patchwise._methods.contract import Estimate, Problem, Steps, finish, part
 from napari_patchwise._methods.data_step import DataStep
 from napari_patchwise._methods.lowrank.passes import filter_pass
 from napari_patchwise._methods.lowrank.plans import Schedule
+from napari_patchwise._methods.lowrank.step_noise import StepNoise
 from napari_patchwise._methods.lowrank.voxels import shaped
 from napari_patchwise._patches.groups import Groups
 from napari_patchwise._patches.matching import as_sheet, first_frame, in_grey
 
-_NOISE_REACH = 15
+_FILTERED_MARGIN = 2  # voxels past a volume's frame that its patches reach
 
 
 class Annealing:
@@ -27,19 +28,20 @@ class Annealing:
     def __init__(self, problem: Problem, schedule: Schedule, anchor: Any = None) -> None:
         self._problem, self._schedule, self._anchor = problem, schedule, anchor
         self._levels = schedule.levels(problem.sigma)
-        self._step = DataStep(problem)
+        self._step, self._noise = DataStep(problem), StepNoise(problem, schedule)
         guess = self._step.start()
         if schedule.softening:
             guess = ndimage.gaussian_filter(guess, schedule.softening, axes=range(1, guess.ndim))
         self._scene = self._previous = self._to_even(guess)
         self._groups: Groups | None = None
-        self._wanted = None
+        self._wanted = self._far = None
         if problem.known is not None and problem.task == "inpaint" and problem.sigma == 0:
             self._wanted = np.any(~problem.known, axis=0)
         elif len(problem.factors) == 3 and guess.shape != problem.shape:
             # A volume's margins can outnumber it, and only smooth light comes from them.
             self._wanted = np.zeros(guess.shape[1:], bool)
             self._step.crop(self._wanted)[...] = True
+            self._far = ~ndimage.maximum_filter(self._wanted, 2 * _FILTERED_MARGIN + 1)
 
     @property
     def state(self) -> tuple[np.ndarray, np.ndarray, Groups | None]:
@@ -59,7 +61,7 @@ class Annealing:
         solving = self._step.solve(self._from_even(target), weight, in_proportion=True)
         solved = yield from part(solving, 0, 3)
         sheet = as_sheet(self._to_even(solved))
-        variance, correlation = noise_after_step(problem, schedule, level, weight)
+        variance, correlation = self._noise.after(level, weight)
 
         if schedule.wiener and number % 2 and self._groups is not None:
             pilot, threshold = as_sheet(self._scene), schedule.wiener * variance
@@ -75,6 +77,10 @@ class Annealing:
         filtered, kept = yield from part(filtering, 2, 3)
 
         self._previous, self._scene = self._scene, first_frame(filtered, solved.shape)
+        if self._far is not None:
+            np.copyto(
+                self._scene, ndimage.uniform_filter(self._scene, (1, 3, 3, 3)), where=self._far
+            )
         image = self._from_even(self._scene)
         if problem.sigma == 0 and number == schedule.rounds - 1:
             image = finish(self._step.solve(image, weight, in_proportion=True))
@@ -97,26 +103,3 @@ def invert(problem: Problem, schedule: Schedule) -> Steps:
         problem.memo.keep(annealing.state, number, schedule.rounds)
         estimate = yield from part(annealing.advance(number), number, schedule.rounds)
         yield estimate
-
-
-def noise_after_step(
-    problem: Problem, schedule: Schedule, level: float, weight: float
-) -> tuple[float, np.ndarray | None]:
-    """The variance that the filter should expect, and its autocorrelation unless it is white."""
-    kernel, factors = problem.kernel, problem.factors
-    if kernel is None:
-        return level**2, None
-    if problem.sigma == 0:
-        return schedule.white * level**2, None
-    cells = [
-        fft.next_fast_len(math.ceil(max(4 * _NOISE_REACH, size) / factor))
-        for size, factor in zip(kernel.shape, factors, strict=True)
-    ]
-    power = np.abs(fft.fftn(kernel, np.multiply(cells, factors))) ** 2 / math.prod(factors)
-    folds = power.reshape(np.column_stack([factors, cells]).ravel())
-    aliased = np.tile(folds.sum(axis=tuple(range(0, folds.ndim, 2))), factors)
-    spectrum = schedule.amplified * problem.sigma**2 * power / (aliased + weight) ** 2
-    covariance = fft.ifftn(spectrum + schedule.white * level**2).real
-    lags = np.arange(-_NOISE_REACH, _NOISE_REACH + 1)
-    variance = float(covariance.flat[0])
-    return variance, covariance[np.ix_(*[lags] * kernel.ndim)] / variance

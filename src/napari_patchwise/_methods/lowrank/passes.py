@@ -45,16 +45,19 @@ def between(start: np.ndarray, end: np.ndarray, fraction: float) -> np.ndarray:
     return sheet
 
 
+def patch_covariance(correlation: np.ndarray, patch: tuple[int, ...]) -> np.ndarray:
+    """Between each two pixels of a patch, given an autocorrelation with lag 0 in its middle."""
+    padded = np.pad(correlation, max(patch))
+    offsets = np.indices(patch).reshape(len(patch), -1)
+    lags = offsets[:, :, None] - offsets[:, None, :] + np.reshape(padded.shape, (-1, 1, 1)) // 2
+    return padded[*lags]
+
+
 def _colouring(correlation: np.ndarray | None, patch: tuple[int, ...], channels: int) -> np.ndarray:
     """The inverse square root of the noise's covariance over a patch, and the square root."""
     if correlation is None:
         return _WHITE
-    if correlation.ndim < len(patch):  # each plane has noise of its own
-        correlation = correlation[None]
-    padded = np.pad(correlation, max(patch))
-    offsets = np.indices(patch).reshape(len(patch), -1)
-    lags = offsets[:, :, None] - offsets[:, None, :] + np.reshape(padded.shape, (-1, 1, 1)) // 2
-    powers, axes = np.linalg.eigh(padded[*lags])
+    powers, axes = np.linalg.eigh(patch_covariance(correlation, patch))
     pixels = channels * len(powers)
     roots = np.stack([new_matrix(pixels, pixels)] * 2)
     for root, exponent in zip(roots, (-0.5, 0.5), strict=True):

@@ -175,6 +175,8 @@ class Schedule:
     softening
         The width in px of a Gaussian that takes from the first guess the noise that no data step
         would touch.
+    least_fall
+        In heavy noise, the first level is raised to this many times the last.
     """
 
     searches: tuple[Search, ...]
@@ -190,10 +192,11 @@ class Schedule:
     white: float = 1.0
     least_weight: float = 1e-4
     softening: float = 0.0
+    least_fall: float = 2.0
 
     def levels(self, sigma: float) -> np.ndarray:
         last = np.hypot(self.least_level, self.noise_level * sigma**self.noise_power)
-        return np.geomspace(max(self.first_level, 2 * last), last, self.rounds)
+        return np.geomspace(max(self.first_level, self.least_fall * last), last, self.rounds)
 
 
 _SCHEDULES = {
@@ -215,19 +218,26 @@ _SCHEDULES = {
         (Search(4, 96, 4, 32), Search(7, 64, 6, 16)), 24, 31, 3.9, 1.2, 0.75, 1.6, 0.8
     ),
 }
+_CUBES = (cubes(4, 32, 4),)
+_VOLUME_SCHEDULES = {
+    "deblur": Schedule(_CUBES, 14, 47, 38, 0, 1, 1, 0.8, 1.4, 5, 0.15, 1e-4, 4, 1),
+    "zoom": Schedule(_CUBES, 10, 30, 3, 3.3, 0.5, 0.75, 0.7, 0, 1.5, 0.5),
+    "interpolate": Schedule(_CUBES, 10, 25, 2.7, 0.4, 1, 0.65, 0.74, 0.74),
+    "inpaint": Schedule(_CUBES, 16, 35, 4, 1.2, 0.75, 1.6, 0.8),
+}
 _MANY_PHOTONS = 2.0  # the sigma under which small patches see enough to match
 _ROUNDS = {"fast": 0.5, "balanced": 1, "best": 2}
 
 
 def schedule_for(problem: Problem, quality: str) -> Schedule:
-    kind = problem.task
+    kind, is_volume = problem.task, len(problem.factors) == 3
     if kind == "zoom" and problem.kernel is None:
         kind = "interpolate"
+    elif is_volume:
+        kind = kind if problem.psf is None else "deblur"
     elif kind == "deblur" and problem.law is not None:
         kind = "deblur many photons" if problem.sigma < _MANY_PHOTONS else "deblur photons"
     elif kind == "inpaint" and len(problem.observed) > 1:
         kind = "inpaint colour"
-    schedule = _SCHEDULES[kind]
-    if len(problem.factors) == 3:
-        schedule = replace(schedule, searches=(cubes(4, 32, 4),))
+    schedule = (_VOLUME_SCHEDULES if is_volume else _SCHEDULES)[kind]
     return replace(schedule, rounds=round(schedule.rounds * _ROUNDS[quality]))
