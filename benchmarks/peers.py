@@ -1,9 +1,11 @@
-"""Quality against time, beside BM3D, scikit-image and OpenCV. Prints Markdown, and can plot.
+"""Quality against time, beside two BM3Ds, scikit-image and OpenCV. Prints Markdown, and can plot.
 
-python benchmarks/peers.py FOLDER --plot docs/images/quality_and_time.png
+python benchmarks/peers.py FOLDER --vapoursynth PYTHON --plot docs/images/quality_and_time.png
 """
 
+import json
 from functools import partial
+from pathlib import Path
 
 import bm3d
 import cv2
@@ -12,11 +14,13 @@ from matplotlib.figure import Figure
 from protocol import SET12, best_richardson_lucy, folder_parser, psnr, read_image
 from skimage import restoration
 from timing import timed
+from vapoursynth_peer import VapourSynthPeer
 
 import napari_patchwise as pw
 
 OURS = {quality: {"quality": quality} for quality in ("fast", "balanced", "best")}
 PAPERS = ("ple", "ssms", "linc", "ssc-gsm")
+BLOCK_STEPS = {f"bm3dcpu {step}": step for step in (6, 4, 2)}
 MASK = pw.random_mask((256, 256), 0.5, seed=1)
 PSF = pw.gaussian_psf(1.6, 11)
 
@@ -38,7 +42,7 @@ def fsr(observed):
     return filled
 
 
-def contests(folder):
+def contests(folder, vapoursynth):
     """A title, the images, the damage, and each restorer by name."""
     small = [name for name in SET12 if name.endswith("256")]
     damage = pw.Degradation(noise=25)
@@ -46,6 +50,8 @@ def contests(folder):
         "BM3D": partial(bm3d.bm3d, sigma_psd=25),
         "NL-means": partial(restoration.denoise_nl_means, patch_size=5, h=15, sigma=25),
     }
+    if vapoursynth:
+        peers |= {name: VapourSynthPeer(vapoursynth, 25, n) for name, n in BLOCK_STEPS.items()}
     yield "Denoise", SET12, damage, ours(damage, *PAPERS) | peers
 
     damage = pw.Degradation(mask=MASK, noise=0)
@@ -66,14 +72,16 @@ def measure(folder, images, damage, restorer):
     for name in images:
         clean = read_image(folder, f"classic/{name}.png")
         restored, seconds = timed(partial(restorer, damage.apply(clean, seed=0)))
-        figures.append((psnr(clean, restored), seconds))
-    return np.mean(figures, axis=0)
+        figures.append((psnr(clean, restored), getattr(restorer, "seconds", seconds)))
+    return np.mean(figures, axis=0).tolist()
 
 
 def plot(results, path):
     figure = Figure(figsize=(12, 4), layout="constrained")
     for axes, (title, points) in zip(figure.subplots(1, 3), results.items(), strict=True):
-        axes.plot(*np.array([points[name][::-1] for name in OURS]).T, color="C0")
+        for family, colour in ((OURS, "C0"), (BLOCK_STEPS, "C1")):
+            line = [points[name][::-1] for name in family if name in points]
+            axes.plot(*np.reshape(line, (-1, 2)).T, color=colour)
         for name, (quality, seconds) in points.items():
             colour = "C0" if name in OURS else "C2" if name in PAPERS else "C1"
             axes.plot(seconds, quality, "o", color=colour)
@@ -81,9 +89,9 @@ def plot(results, path):
             look = {"textcoords": "offset points", "ha": "center", "size": 8, "color": colour}
             axes.annotate(name, (seconds, quality), offset, **look)
         axes.set(title=title, xscale="log", xlabel="seconds an image", ylabel="PSNR (dB)")
-        axes.set_xticks([0.1, 0.3, 1, 3, 10], ["0.1", "0.3", "1", "3", "10"])
+        axes.set_xticks([0.03, 0.1, 0.3, 1, 3, 10], ["0.03", "0.1", "0.3", "1", "3", "10"])
         axes.minorticks_off()
-        axes.set_xlim(0.04, 15)
+        axes.set_xlim(0.015, 15)
         axes.margins(y=0.12)
     figure.savefig(path, dpi=100)
 
@@ -91,16 +99,22 @@ def plot(results, path):
 def main():
     parser = folder_parser(__doc__)
     parser.add_argument("--plot", help="where to save the plot")
+    parser.add_argument("--vapoursynth", help="the Python that has vapoursynth-bm3dcpu")
+    parser.add_argument("--resume", type=Path, help="a JSON file that keeps the points so far")
     arguments = parser.parse_args()
     print("| Task | Restorer | PSNR | Seconds |\n|---|---|---|---|")
-    results = {}
-    for title, images, damage, restorers in contests(arguments.folder):
-        results[title] = {}
+    kept = arguments.resume
+    results = json.loads(kept.read_text()) if kept and kept.exists() else {}
+    for title, images, damage, restorers in contests(arguments.folder, arguments.vapoursynth):
+        points = results.setdefault(title, {})
         for name, restorer in restorers.items():
-            if name in OURS or name in PAPERS:  # loads the kernels
-                measure(arguments.folder, images[:1], damage, restorer)
-            figures = results[title][name] = measure(arguments.folder, images, damage, restorer)
-            print(f"| {title} | {name} | {figures[0]:.2f} | {figures[1]:.2f} |", flush=True)
+            if name not in points:
+                if name in (*OURS, *PAPERS, *BLOCK_STEPS):  # loads the kernels
+                    measure(arguments.folder, images[:1], damage, restorer)
+                points[name] = measure(arguments.folder, images, damage, restorer)
+                if kept:
+                    kept.write_text(json.dumps(results))
+            print("| {} | {} | {:.2f} | {:.3f} |".format(title, name, *points[name]), flush=True)
     if arguments.plot:
         plot(results, arguments.plot)
 

@@ -25,6 +25,7 @@ _TILE = 32  # references a side in one piece of work: more share more cells, but
 _TAPS = np.kaiser(SIDE, 2.3).astype(np.float32)  # a steeper taper hides seams but averages less
 _FEEDBACK = 0.3  # the share of the residual in what the second pass matches on
 _POOLING = 0.6  # the share of a group's variance that is added to that of each coefficient
+_PILOT_SHARES = (5, 20), (0.25, 0)  # by sigma: in light noise, Haar's sharp edges are worth keeping
 _NEGLIGIBLE = 1e-9
 
 
@@ -42,17 +43,19 @@ _THRESHOLDS, _WIENER = _Pass(7.3, 8.2, 0), _Pass(0.4, 1.0, STRIDE // 2)
 
 
 def suits(problem: Problem, quality: str) -> bool:
-    is_lone_plane = problem.observed.ndim == 3 and problem.neighbours is None
-    return quality == "fast" and is_lone_plane and problem.correlation is None
+    return quality == "fast" and problem.observed.ndim == 3 and problem.neighbours is None
 
 
 def denoise_quickly(problem: Problem) -> Steps:
     # The first of these channels is the brightness, and the noise stays white.
     mixing = fft.dct(np.eye(len(problem.observed), dtype=np.float32), norm="ortho", axis=0)
-    noisy, estimate = _mixed(mixing, problem.observed), None
-    for number, this in enumerate((_THRESHOLDS, _WIENER)):
-        estimate, kept = yield from part(_filter(noisy, estimate, problem.sigma, this), number, 2)
-        yield Estimate(_mixed(mixing.T, estimate), atoms_in_use=kept)
+    noisy, sigma = _mixed(mixing, problem.observed), problem.sigma
+    pilot, kept = yield from part(_filter(noisy, None, sigma, _THRESHOLDS), 0, 2)
+    yield Estimate(_mixed(mixing.T, pilot), atoms_in_use=kept)
+    estimate, kept = yield from part(_filter(noisy, pilot, sigma, _WIENER), 1, 2)
+    if share := float(np.interp(sigma, *_PILOT_SHARES)):
+        estimate += share * (pilot - estimate)
+    yield Estimate(_mixed(mixing.T, estimate), atoms_in_use=kept)
 
 
 def _filter(
