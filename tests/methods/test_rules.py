@@ -21,9 +21,9 @@ from tests.scenes import colour, grey, psnr, tripod
 
 DIAGNOSTICS = {
     "lowrank": {"atoms_in_use"},
-    "ple": {"model_map", "atoms", "initial_atoms", "spectra"},
+    "ple": {"model_map", "confidence", "atoms", "initial_atoms", "spectra"},
     "sme": {"mixing_weights"},
-    "ssms": {"model_map", "atoms", "initial_atoms", "spectra"},
+    "ssms": {"model_map", "confidence", "atoms", "initial_atoms", "spectra"},
     "linc": {"gaussian_fit"},
     "ssc-gsm": {"atoms_in_use"},
 }

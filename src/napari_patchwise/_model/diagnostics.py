@@ -40,13 +40,13 @@ class Diagnostics:
 
     model_map: np.ndarray | None = _declare(
         "model map",
-        "The model that the patch on each pixel chose",
+        "The model that each patch chose, coloured by its direction",
         grid="result",
         look="model labels",
     )
     atoms: np.ndarray | None = _declare(
         "atoms",
-        "Each model's learned atoms, by falling eigenvalue",
+        "Each model's learned atoms",
         grid="models",
         look="sheet",
     )
@@ -72,14 +72,14 @@ class Diagnostics:
     )
     confidence: np.ndarray | None = _declare(
         "confidence",
-        "How clearly the patch has its model's direction",
+        "How clearly each patch has the direction of its model",
         grid="result",
         look="scale",
         highest=1,
     )
     initial_atoms: np.ndarray | None = _declare(
         "initial atoms",
-        "Each model's atoms before it was adapted to the image",
+        "Each model's initial atoms",
         grid="models",
         look=None,
     )

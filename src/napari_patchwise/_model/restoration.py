@@ -45,7 +45,7 @@ class Restoration(Diagnostics, _Outcome):
         SSC-GSM and lowrank: the mean number of atoms kept by the groups that cover each place.
     confidence
         PLE and SSMS: how clearly the patch has its model's direction, from 0 to 1, in the shape
-        of `model_map`. It is 0 under the last model, the DCT, which has no direction.
+        of `model_map`. Under the last model, the DCT, the direction is the patch's own.
     initial_atoms
         PLE and SSMS: the bases before adaptation, in the shape of `atoms`.
     position_map

@@ -8,6 +8,7 @@ import numpy as np
 
 from napari_patchwise._measure.intensity import IntensityRange
 from napari_patchwise._measure.spikes import find_spikes
+from napari_patchwise._methods.confidence import with_confidence
 from napari_patchwise._methods.contract import SMALLEST_SIDE, Estimate, Method, Problem
 from napari_patchwise._model.degradation import Degradation
 from napari_patchwise._model.diagnostics import with_maps
@@ -75,6 +76,8 @@ class Plane:
 
     def finish(self, estimate: Estimate) -> Estimate:
         """A method's estimate in the image's own units and size."""
+        if estimate.model_map is not None:
+            estimate = with_confidence(self.problem, estimate)
         space = self._values.shape[1:]
         window = (..., *map(slice, enlarged(space, self._factors)))
         image = self._units.from_working(estimate.image[window])
