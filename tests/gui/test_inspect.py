@@ -19,12 +19,12 @@ def inspecting(user, viewer, method, task="Denoise", image=None):
 def test_a_click_explains_an_edge_and_a_drag_does_not(user, viewer):
     _, panel = inspecting(user, viewer, "PLE")
     user.drag(viewer, (10, 10), (20, 20))
-    assert panel.settled and panel.explanation is None
-    viewer.dims.set_point(0, 10)
+    user.until(lambda: panel.settled)
+    assert panel.explanation is None
     user.drag(viewer, (32, 32))
     user.until(lambda: panel.plot.pixels is not None)
     assert "Row 32, column 32: model 4, edge at 30°" in panel.hint.text
-    assert viewer.dims.point[0] == 3
+    assert panel.clusters.table.currentRow() == 3
     assert {"Same model", "Inspected patches"} <= set(names(viewer))
     viewer.window.remove_dock_widget(panel.native)
     assert not {"Same model", "Inspected patches"} & set(names(viewer))

@@ -31,18 +31,17 @@ def test_run_with_no_settings(user, model, panel):
 def test_ple_adds_a_named_map_and_atoms_beside_the_image(user, model, panel):
     user.choose(panel.method, "PLE")
     user.press(panel, panel.run_button)
-    assert names(model) == ["x", "x denoised", "x model map", "x atoms"]
+    assert names(model)[2:] == ["x model map", "x confidence", "x directions", "x atoms", "Legend"]
     labels, atoms = model.layers["x model map"], model.layers["x atoms"]
     assert "edge at" in str(labels.features.model[0]) and labels.data.min() >= 1
     assert atoms.extent.world[0, -1] > model.layers["x"].extent.world[1, -1]
-    assert model.dims.axis_labels[0] == "model" and model.dims.nsteps[0] == 19
 
 
 @pytest.mark.parametrize(
     ("method", "task", "maps"),
     [
         ("SME", "Zoom", ["mixing weights", "directions"]),
-        ("SSMS", "Denoise", ["model map", "atoms"]),
+        ("SSMS", "Denoise", ["model map", "confidence", "directions", "atoms"]),
         ("LINC", "Denoise", ["Gaussian fit"]),
         ("SSC-GSM", "Deblur", ["atoms in use"]),
     ],
@@ -53,7 +52,7 @@ def test_each_method_shows_its_maps_for_colour(user, model, method, task, maps):
     user.choose(panel.damage.task, task)
     user.choose(panel.method, method)
     user.press(panel, panel.run_button)
-    assert names(model)[2:] == [f"x {name}" for name in maps], panel.status.text
+    assert names(model)[2:] == [*(f"x {name}" for name in maps), "Legend"], panel.status.text
     assert model.layers[1].rgb
 
 
@@ -80,7 +79,7 @@ def test_a_rerun_updates_its_layer_unless_asked_to_keep_it(user, model, panel):
     user.click(panel.output.keep_earlier)
     user.click(panel.output.atoms_in_use)
     user.press(panel, panel.run_button)
-    assert names(model) == ["x", "x denoised", "x denoised [1]", "x atoms in use"]
+    assert names(model) == ["x", "x denoised", "x denoised [1]", "x atoms in use", "Legend"]
 
 
 def test_a_painted_mask_is_filled(user, model):
@@ -174,7 +173,7 @@ def test_iterations_can_be_kept(user, model, panel):
     user.click(panel.output.keep_iterations)
     user.press(panel, panel.run_button)
     image = model.layers["x denoised"]
-    assert image.data.shape == model.layers["x model map"].data.shape == (5, 64, 64)
-    assert model.layers["x atoms"].data.shape[:2] == (19, 5)
+    assert image.data.shape == model.layers["x model map"].data.shape == (6, 64, 64)
+    np.testing.assert_allclose(image.data[0], NOISY)
     np.testing.assert_array_equal(image.data[-1], restored(image).result.image)
-    assert model.dims.axis_labels[:2] == ("model", "iteration") and model.dims.point[1] == 4
+    assert model.dims.axis_labels[0] == "iteration" and model.dims.current_step[0] == 5

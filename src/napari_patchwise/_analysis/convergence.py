@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from napari_patchwise._analysis.clusters import shares_changed
 from napari_patchwise._analysis.metrics import score
 from napari_patchwise._model.restoration import Restoration
 
@@ -18,7 +19,7 @@ def convergence_of(history: Sequence[Restoration], reference: Any, axis: int | N
     changes = [float(np.sqrt(np.nanmean((new.image - old.image) ** 2))) for old, new in pairs]
     curves = {"RMS change of the image": (iterations[1:], changes)}
     if history[0].model_map is not None:
-        moved = [100 * float(np.mean(new.model_map != old.model_map)) for old, new in pairs]
+        moved = [100 * share for share in shares_changed(history)]
         curves["Patches that changed model (%)"] = iterations[1:], moved
     if reference is not None:
         curves["PSNR (dB)"] = iterations, [score(reference, r.image, axis).psnr for r in history]

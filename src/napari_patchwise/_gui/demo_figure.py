@@ -5,16 +5,14 @@ from pathlib import Path
 
 from matplotlib.figure import Figure
 
+from napari_patchwise._analysis.clusters import angles_of
 from napari_patchwise._analysis.metrics import score
 from napari_patchwise._api import restore
-from napari_patchwise._gui.charts.directions import (
-    atom_sheet,
-    commonest_on_edges,
-    edge_strength,
-    model_colours,
-)
+from napari_patchwise._gui.charts.directions import direction_overlay
+from napari_patchwise._gui.charts.legends import DIRECTIONS_CAPTION, atom_sheet, hue_wheel
 from napari_patchwise._gui.layers.memory import KEY
 from napari_patchwise._gui.samples import DEMO_METHOD, noisy_camera
+from napari_patchwise._model.diagnostics import DIAGNOSTICS
 
 
 def save_figure(path: Path) -> tuple[float, float]:
@@ -22,19 +20,21 @@ def save_figure(path: Path) -> tuple[float, float]:
     [(observed, keywords, _)] = noisy_camera()
     record = keywords["metadata"][KEY]
     result = restore(observed, record.damage, DEMO_METHOD)
-    assert result.model_map is not None and result.atoms is not None
+    assert result.atoms is not None
     before, after = (score(record.clean, image).psnr for image in (observed, result.image))
-    label = commonest_on_edges(result.model_map, result.image)
-    hues = model_colours(len(result.atoms))[result.model_map]
+    overlay = direction_overlay(result, result.image[None])
     pictures = {
-        f"Input: {before:.2f} dB": observed,
-        f"Result: {after:.2f} dB": result.image,
-        "Model map: hue is direction, dark is flat": hues * edge_strength(result.image)[..., None],
-        "Atoms of the commonest model on edges": atom_sheet(result.atoms[label - 1], label),
+        f"Input: {before:.2f} dB": [observed],
+        f"Result: {after:.2f} dB": [result.image],
+        "The direction of each patch's model": [result.image, overlay],
+        "Legend": [hue_wheel(*DIRECTIONS_CAPTION)],
+        "Atoms": [atom_sheet(DIAGNOSTICS["atoms"].legend, result.atoms, angles_of(result))],
     }
-    figure = Figure(figsize=(16, 4.7), layout="constrained")
-    for axes, (title, picture) in zip(figure.subplots(1, 4), pictures.items(), strict=True):
-        axes.imshow(picture, cmap="gray", vmin=0, vmax=255, interpolation="nearest")
+    figure = Figure(figsize=(17, 4.7), layout="constrained")
+    plots = figure.subplots(1, 5, width_ratios=(1, 1, 1, 0.45, 0.65))
+    for axes, (title, layers) in zip(plots, pictures.items(), strict=True):
+        for picture in layers:
+            axes.imshow(picture, cmap="gray", vmin=0, vmax=255)
         axes.set_title(title)
         axes.set_axis_off()
     encoded = io.BytesIO()

@@ -1,6 +1,5 @@
 """What the Inspect and Compare panels draw. Nothing here needs Qt."""
 
-import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -9,13 +8,16 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, NullFormatter
 from scipy import stats
 
-from napari_patchwise._gui.charts.directions import direction_colour, model_colours
+from napari_patchwise._analysis.clusters import Portrait
+from napari_patchwise._gui.charts.directions import direction_colour, label_colours
+from napari_patchwise._gui.charts.patches import atom_montage, in_rgb, montage
 from napari_patchwise._methods.explanations import (
     ClusterExplanation,
     GroupExplanation,
     MixingExplanation,
     Normality,
 )
+from napari_patchwise._patches.bases import model_angle
 
 ACCENT, MARK = "#3d9be9", "#f08c28"
 _ATOMS_SHOWN, _PATCHES_SHOWN = 16, 24
@@ -26,21 +28,22 @@ def draw_cluster(found: ClusterExplanation, figure: Figure) -> None:
     has_filter = found.wiener_filter is not None
     before, after, *others = map(figure.add_subplot, pictures.subgridspec(1, 2 + has_filter))
     low, high = _limits(found.before, found.after)
-    _picture(before, "Before", (found.before - low) / (high - low))
-    _picture(after, "After", (found.after - low) / (high - low))
+    _picture(before, "Before", in_rgb((found.before - low) / (high - low)))
+    _picture(after, "After", in_rgb((found.after - low) / (high - low)))
     if found.wiener_filter is not None:
         _signed(others[0], "Wiener filter", found.wiener_filter)
     _atoms(figure.add_subplot(atoms), "This region's atoms for the model", found.atoms)
 
     ranking, sizes = map(figure.add_subplot, models.subgridspec(1, 2))
-    colours = model_colours(len(found.cluster_sizes))
+    count = len(found.cluster_sizes)
+    colours = label_colours([model_angle(label, count - 1) for label in range(1, count + 1)])
     labels, costs = np.array(found.ranking[:6]).T
     names, excess = [f"{label:g}" for label in labels], costs - costs[0]
     ranking.bar(names, excess, color=colours[labels.astype(int)])
     ranking.plot(names[:1], [0], "^", color=colours[int(labels[0])], clip_on=False)
     ranking.set(title="Cost over the winner", xlabel="model")
     sizes.bar(range(1, len(colours)), found.cluster_sizes, color=colours[1:])
-    sizes.set(title="Patches by model", xlabel="model", xticks=(1, 7, 13, 19))
+    sizes.set(title="Patches by model", xlabel="model", xticks=(1, (count + 1) // 2, count))
     _spectrum_and_fit(figure, fit, found)
 
 
@@ -52,7 +55,7 @@ def draw_group(found: GroupExplanation, figure: Figure) -> None:
         (before, f"The nearest {count} of {len(found.before)} patches, before", found.before),
         (after, "And after", found.after),
     ):
-        _picture(figure.add_subplot(cell), title, _montage((patches[:count] - low) / (high - low)))
+        _picture(figure.add_subplot(cell), title, montage((patches[:count] - low) / (high - low)))
     _atoms(figure.add_subplot(atoms), "The group's own atoms", found.atoms)
     _spectrum_and_fit(figure, fit, found)
 
@@ -62,10 +65,38 @@ def draw_mixing(found: MixingExplanation, figure: Figure) -> None:
     rose = figure.add_subplot(left, projection="polar")
     for half_turn in (0, 180):
         bearings = np.radians(found.angles + half_turn)
-        rose.bar(bearings, found.weights, 0.13, color=direction_colour(found.angles))
+        rose.bar(bearings, found.weights, 0.13, color=label_colours(found.angles.tolist())[1:])
     rose.set(title="Weight by direction", yticks=[], ylim=(0, max(found.weights.max(), 0.05)))
     rose.grid(alpha=0.3)
     _signed(figure.add_subplot(right), "Its interpolator", found.interpolator)
+
+
+def draw_portrait(found: Portrait, changes: Sequence[float], now: int, figure: Figure) -> None:
+    """`changes` and `now` are those of `draw_changes`, if iterations were kept."""
+    atoms, patches, *others = _rows(figure, *(1, 0.8, 0.85)[: 2 if found.spectrum is None else 3])
+    left, right = map(figure.add_subplot, atoms.subgridspec(1, 2))
+    if found.initial_atoms is None:
+        _signed(left, "Its interpolator", found.cluster.atoms[0])
+        colour = direction_colour(found.cluster.angle)
+        right.hist(found.strengths[found.members], np.linspace(0, 1, 13), color=colour)
+        right.set(title="Pixels by weight", xlabel="weight")
+    else:
+        _picture(left, "Initial atoms", atom_montage(found.initial_atoms, _ATOMS_SHOWN, 4))
+        _picture(right, "Learned atoms", atom_montage(found.cluster.atoms, _ATOMS_SHOWN, 4))
+    if len(found.patches):
+        varying = found.patches - found.patches.mean(axis=(1, 2), keepdims=True)
+        scaled = 0.5 + 0.5 * varying / max(np.quantile(np.abs(varying), 0.98), 1e-30)
+        _picture(figure.add_subplot(patches), "A sample of its patches", montage(scaled))
+    if found.spectrum is not None:
+        plots = list(map(figure.add_subplot, others[0].subgridspec(1, 1 + bool(changes))))
+        _spectrum(plots[0], found.spectrum)
+        if changes:
+            _changes(plots[1], changes, now)
+
+
+def draw_changes(changes: Sequence[float], now: int, figure: Figure) -> None:
+    """The share of the patches that changed model in each iteration from 2. `now` stands out."""
+    _changes(figure.add_subplot(), changes, now)
 
 
 def draw_curves(
@@ -93,16 +124,26 @@ def _spectrum_and_fit(
 ) -> None:
     cells = cell.subgridspec(1, 1 if found.normality is None else 2)
     spectrum, *others = map(figure.add_subplot, cells)
-    noise = max(found.noise_variance, 1e-6)
-    variances = np.maximum(found.spectrum / noise, 1e-3)
-    spectrum.semilogy(np.arange(1, len(variances) + 1), variances, color=ACCENT)
-    spectrum.axhline(1, color=MARK, linestyle="--", linewidth=1)
-    # Plain numbers: matplotlib's parser of formulas is not safe in threads.
-    spectrum.yaxis.set_major_formatter("{x:g}")
-    spectrum.yaxis.set_minor_formatter(NullFormatter())
-    spectrum.set(title="Spectrum / noise", xlabel="atom")
+    _spectrum(spectrum, found.spectrum / max(found.noise_variance, 1e-6))
     if found.normality is not None:
         _quantiles(others[0], found.normality)
+
+
+def _spectrum(axes: Any, variances: np.ndarray) -> None:
+    axes.semilogy(np.arange(1, len(variances) + 1), np.maximum(variances, 1e-3), color=ACCENT)
+    axes.axhline(1, color=MARK, linestyle="--", linewidth=1)
+    # Plain numbers: matplotlib's parser of formulas is not safe in threads.
+    axes.yaxis.set_major_formatter("{x:g}")
+    axes.yaxis.set_minor_formatter(NullFormatter())
+    axes.set(title="Spectrum / noise", xlabel="atom")
+
+
+def _changes(axes: Any, changes: Sequence[float], now: int) -> None:
+    iterations = range(2, len(changes) + 2)
+    colours = [MARK if iteration == now else ACCENT for iteration in iterations]
+    axes.bar(iterations, np.multiply(changes, 100), color=colours)
+    axes.set(title="Changed model (%)", xlabel="iteration")
+    axes.xaxis.set_major_locator(MaxNLocator(5, integer=True, min_n_ticks=1))
 
 
 def _quantiles(axes: Any, normality: Normality) -> None:
@@ -123,31 +164,12 @@ def _limits(*patches: np.ndarray) -> tuple[float, float]:
 
 
 def _atoms(axes: Any, title: str, atoms: np.ndarray) -> None:
-    atoms = atoms[:_ATOMS_SHOWN]
-    peaks = np.abs(atoms).max(axis=tuple(range(1, atoms.ndim)), keepdims=True)
-    _picture(axes, title, _montage(0.5 + 0.5 * atoms / np.maximum(peaks, 1e-12)))
+    _picture(axes, title, atom_montage(atoms, _ATOMS_SHOWN, 8))
 
 
-def _montage(patches: np.ndarray, columns: int = 8) -> np.ndarray:
-    """RGBA, with clear gaps."""
-    side, rows = patches.shape[1], math.ceil(len(patches) / columns)
-    cells = np.zeros((rows * columns, side + 1, side + 1, 4))
-    cells[: len(patches), :side, :side, :3] = [_in_rgb(patch) for patch in patches]
-    cells[: len(patches), :side, :side, 3] = 1
-    grid = cells.reshape(rows, columns, side + 1, side + 1, 4).swapaxes(1, 2)
-    return grid.reshape(rows * (side + 1), -1, 4)[:-1, :-1]
-
-
-def _in_rgb(patch: np.ndarray) -> np.ndarray:
-    """Channels that are not the three colours are shown by their mean."""
-    if patch.ndim == 3 and patch.shape[2] == 3:
-        return patch
-    return np.dstack([patch if patch.ndim == 2 else patch.mean(axis=2)] * 3)
-
-
-def _picture(axes: Any, title: str, values: np.ndarray) -> None:
-    is_montage = values.shape[0] != values.shape[1]
-    axes.imshow(np.clip(values if is_montage else _in_rgb(values), 0, 1), interpolation="nearest")
+def _picture(axes: Any, title: str, pixels: np.ndarray) -> None:
+    """RGB or RGBA."""
+    axes.imshow(np.clip(pixels, 0, 1), interpolation="nearest")
     axes.set_title(title)
     axes.set_axis_off()
 

@@ -9,11 +9,11 @@ from magicgui.widgets import ComboBox, Container, FileEdit, Label, PushButton, W
 from napari.components import ViewerModel
 from napari.layers import Layer
 from qtpy.QtCore import Qt
-from qtpy.QtWidgets import QComboBox, QSizePolicy
+from qtpy.QtWidgets import QAbstractItemView, QComboBox, QHeaderView, QSizePolicy, QTableWidget
 
 from napari_patchwise._gui.forms.guard import guard_within
 
-_LABEL_WIDTH = 84
+_LABEL_WIDTH, _ROW_HEIGHT = 84, 22
 _COLOURS = {"error": "#e5534b", "warning": "#c98a1b"}
 
 
@@ -57,6 +57,19 @@ def button(text: str, tooltip: str, action: Callable[[], Any]) -> PushButton:
     made = PushButton(text=text, tooltip=tooltip)
     made.clicked.connect(lambda: action())
     return made
+
+
+def row_table(columns: int, stretched: int) -> Any:
+    """A table in which one whole row is chosen. The column `stretched` takes the spare width."""
+    table: Any = QTableWidget(0, columns)
+    table.setEditTriggers(QAbstractItemView.EditTrigger.NoEditTriggers)
+    table.setSelectionBehavior(QAbstractItemView.SelectionBehavior.SelectRows)
+    table.setSelectionMode(QAbstractItemView.SelectionMode.SingleSelection)
+    table.verticalHeader().hide()
+    table.verticalHeader().setDefaultSectionSize(_ROW_HEIGHT)
+    table.horizontalHeader().setSectionResizeMode(QHeaderView.ResizeMode.ResizeToContents)
+    table.horizontalHeader().setSectionResizeMode(stretched, QHeaderView.ResizeMode.Stretch)
+    return table
 
 
 class Fold(Form):

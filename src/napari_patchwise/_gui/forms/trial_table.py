@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 from napari.components import ViewerModel
 from napari.layers import Image, Layer
-from qtpy.QtWidgets import QAbstractItemView, QHeaderView, QTableWidget, QTableWidgetItem
+from qtpy.QtWidgets import QTableWidgetItem
 
 from napari_patchwise._analysis.trials import Trial
-from napari_patchwise._gui.forms.rows import Form
+from napari_patchwise._gui.forms.rows import Form, row_table
 from napari_patchwise._gui.layers.memory import KEY
 from napari_patchwise._gui.layers.placement import (
     as_shown,
@@ -21,7 +21,6 @@ from napari_patchwise._gui.layers.placement import (
 from napari_patchwise._gui.layers.stage import Stage, holding_camera, take_turn
 
 SLIDER = "compared"
-_ROW_HEIGHT = 22
 
 
 class TrialTable(Form):
@@ -30,17 +29,8 @@ class TrialTable(Form):
         self._viewer = viewer
         self.trials: Sequence[Trial] = ()
         self.layer: Layer | None = None
-        self.table = table = QTableWidget(0, 4)
+        self.table = table = row_table(4, stretched=0)
         table.setHorizontalHeaderLabels(["", "Time (s)", "PSNR", "SSIM"])
-        table.setEditTriggers(QAbstractItemView.EditTrigger.NoEditTriggers)
-        table.setSelectionBehavior(QAbstractItemView.SelectionBehavior.SelectRows)
-        table.setSelectionMode(QAbstractItemView.SelectionMode.SingleSelection)
-        side: Any = table.verticalHeader()
-        side.hide()
-        side.setDefaultSectionSize(_ROW_HEIGHT)
-        self._heading: Any = table.horizontalHeader()
-        self._heading.setSectionResizeMode(QHeaderView.ResizeMode.ResizeToContents)
-        self._heading.setSectionResizeMode(0, QHeaderView.ResizeMode.Stretch)
         self.native.layout().addWidget(table)
         table.itemSelectionChanged.connect(self._on_row)
         table.cellClicked.connect(lambda *_: self._bring_forward())
@@ -63,7 +53,7 @@ class TrialTable(Form):
             for column, text in enumerate((trial.candidate.name, f"{trial.seconds:.2f}", *scores)):
                 table.setItem(row, column, QTableWidgetItem(text))
         heights = sum(map(table.rowHeight, range(len(trials))))
-        table.setFixedHeight(self._heading.sizeHint().height() + heights + 4)
+        table.setFixedHeight(table.horizontalHeader().sizeHint().height() + heights + 4)
         self.visible = True
 
         stack = np.stack([trial.image[(None,) * (source.ndim - 2)] for trial in trials])

@@ -6,7 +6,7 @@ import numpy as np
 from napari.components import ViewerModel
 from napari.layers import Image, Layer
 
-from napari_patchwise._gui.charts.directions import model_colours
+from napari_patchwise._gui.charts.directions import direction_colour
 from napari_patchwise._gui.charts.explanations import ACCENT, MARK
 from napari_patchwise._gui.layers.memory import KEY
 from napari_patchwise._gui.layers.placement import (
@@ -21,6 +21,7 @@ from napari_patchwise._methods.explanations import (
     Explanation,
     GroupExplanation,
 )
+from napari_patchwise._patches.bases import model_angle
 
 
 class Highlight:
@@ -45,6 +46,13 @@ class Highlight:
         self._outline(result, corners, side)
         self._viewer.layers.selection.active = active
 
+    def spotlight(self, result: Image, lit: np.ndarray, step: int, sampling: str | None) -> None:
+        """Cover the result with the RGBA `lit`, whose pixels are `step` of the result's wide."""
+        active = self._viewer.layers.selection.active
+        remove_layer(self._viewer, self.outlines)
+        self._cover(lit, _on(result, (0, 0), step, sampling))
+        self._viewer.layers.selection.active = active
+
     def clear(self) -> None:
         for layer in (self.outlines, self.cluster):
             remove_layer(self._viewer, layer)
@@ -56,9 +64,11 @@ class Highlight:
         spacing = int(np.gcd.reduce((found.members - first).ravel())) or 1
         places = (found.members - first) // spacing
         lit = np.zeros((*places.max(axis=0) + 1, 4), np.uint8)
-        colour = model_colours(len(found.cluster_sizes))[found.ranking[0][0]]
+        colour = direction_colour(model_angle(found.ranking[0][0], len(found.cluster_sizes) - 1))
         lit[tuple(places.T)] = (*255 * colour, 170)
-        place = _on(result, first, min(spacing, 8) if len(places) > 1 else 1)
+        self._cover(lit, _on(result, first, min(spacing, 8) if len(places) > 1 else 1))
+
+    def _cover(self, lit: np.ndarray, place: dict[str, Any]) -> None:
         self.cluster = put_layer(
             self._viewer, self.cluster, "image", lit, name="Same model", rgb=True, **place
         )
@@ -78,6 +88,8 @@ class Highlight:
         )
 
 
-def _on(result: Image, first: Any, step: int) -> dict[str, Any]:
+def _on(result: Image, first: Any, step: int, sampling: str | None = "point") -> dict[str, Any]:
     origin = (*[0] * (result.ndim - 2), *first)
-    return on_every_plane(placement(result, origin, step, "point")) | {"metadata": {KEY: "inspect"}}
+    return on_every_plane(placement(result, origin, step, sampling)) | {
+        "metadata": {KEY: "inspect"}
+    }

@@ -1,6 +1,6 @@
 """A result's arrays, made ready to be layers. This runs in the worker."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 from uuid import uuid4
@@ -9,18 +9,15 @@ import dask.array as da
 import numpy as np
 from napari.utils.colormaps import DirectLabelColormap
 
-from napari_patchwise._gui.charts.directions import (
-    SHEET_SHAPE,
-    atom_sheet,
-    mixing_summary,
-    model_colours,
-    model_name,
-)
+from napari_patchwise._analysis.clusters import angles_of
+from napari_patchwise._gui.charts.directions import direction_overlay, label_colours, model_name
+from napari_patchwise._gui.charts.legends import DIRECTIONS_CAPTION, atom_sheet, sheet_shape
+from napari_patchwise._gui.layers.legend import Caption
 from napari_patchwise._gui.layers.memory import Restored
+from napari_patchwise._model.diagnostics import DIAGNOSTICS, diagnostics_of
 from napari_patchwise._model.restoration import Restoration
-from napari_patchwise._patches.bases import DIRECTIONS
 
-ATOMS = "atoms"
+ATOMS = DIAGNOSTICS["atoms"].title
 
 
 @dataclass(frozen=True)
@@ -34,72 +31,95 @@ class View:
     sliders: tuple[str, ...]
     kind: str = "image"
     keywords: dict[str, Any] = field(default_factory=dict)
+    caption: Caption | None = None
 
 
 def views_of(record: Restored) -> list[View]:
-    """The restored image first, and then the method's maps."""
-    result, step = record.result, 1 / record.job.damage.factor
+    """The restored image, then the method's maps, then its directions and its atoms.
+
+    A slider counts from 0, so kept iterations follow the input, which makes the first one 1.
+    """
+    result, angles = record.result, angles_of(record.result)
+    steps = {"result": 1 / record.job.damage.factor, "input": 1}
     sliders = ("iteration",) if record.history else ()
+    image = _series(record, lambda found: found.image)
+    if record.history:
+        image[0] = _enlarged(np.asarray(record.job.observed), image.shape[1:])
+    views = [View("image", image, steps["result"], sliders)]
 
-    def series(name: str) -> np.ndarray:
-        return _stacked(record.history, name) if record.history else getattr(result, name)
+    for name in diagnostics_of(result):
+        declared = DIAGNOSTICS[name]
+        if declared.look not in ("model labels", "scale", "by direction"):
+            continue
+        data = _series(record, lambda found, name=name: getattr(found, name))  # type: ignore[misc]
+        if declared.look == "by direction":
+            data = data.sum(axis=-3)
+        if declared.look == "model labels":
+            kind, look, footnote = "labels", _labels(angles), "Grey: the DCT, no direction"
+        else:
+            highest = declared.highest or max(float(data.max()), 1)
+            look = {"rgb": False, "colormap": "inferno", "contrast_limits": (0, highest)}
+            kind, footnote = "image", None
+        caption = Caption(declared.legend, footnote)
+        views.append(View(declared.title, data, steps[declared.grid], sliders, kind, look, caption))
 
-    views = [View("image", series("image"), step, sliders)]
-    if result.model_map is not None:
-        views.append(View("model map", series("model_map"), step, sliders, "labels", _legend()))
-    if result.mixing_weights is not None:
-        weights = series("mixing_weights")
-        by_direction = np.moveaxis(weights, -3, 0)
-        views += [
-            View("mixing weights", by_direction, 1, ("direction", *sliders), keywords=_heat(1)),
-            View("directions", mixing_summary(weights), 1, sliders, keywords={"rgb": True}),
-        ]
-    if result.gaussian_fit is not None:
-        views.append(View("Gaussian fit", series("gaussian_fit"), step, sliders, keywords=_heat(1)))
-    if result.atoms_in_use is not None:
-        heat = _heat(max(float(result.atoms_in_use.max()), 1))
-        views.append(View("atoms in use", series("atoms_in_use"), step, sliders, keywords=heat))
+    look = {"rgb": True, "contrast_limits": (0, 255)}
+    if angles:
+        step = steps["result" if result.mixing_weights is None else "input"]
+        overlay = _series(record, lambda found: direction_overlay(found, record.colours(found)))
+        caption = Caption(*DIRECTIONS_CAPTION)
+        views.append(View("directions", overlay, step, sliders, "image", look, caption))
     if result.atoms is not None:
-        sheets = _sheets(series("atoms"), len(sliders) + len(record.job.layout.stack))
-        look = {"rgb": True, "contrast_limits": (0, 255)}
-        views.append(View(ATOMS, sheets, step, ("model", *sliders), keywords=look))
+        look = look | {"interpolation2d": "linear"}
+        views.append(View(ATOMS, _sheets(record, angles), 1, sliders, "image", look))
     return views
 
 
-def _stacked(history: Sequence[Restoration], name: str) -> np.ndarray:
-    """An iteration that has no such array yet is blank."""
-    last = getattr(history[-1], name)
-    stack = np.zeros((len(history), *last.shape), last.dtype)
-    for iteration, result in zip(stack, history, strict=True):
-        array = getattr(result, name)
-        if array is not None and array.shape == last.shape:
+def _series(record: Restored, array_of: Callable[[Restoration], Any]) -> np.ndarray:
+    """Blank before the first iteration, and in any that has no such array."""
+    last = array_of(record.result)
+    if not record.history:
+        return last
+    stack = np.zeros((1 + len(record.history), *last.shape), last.dtype)
+    for iteration, result in zip(stack[1:], record.history, strict=True):
+        if (array := array_of(result)) is not None:
             iteration[...] = array
     return stack
 
 
-def _heat(highest: float) -> dict[str, Any]:
-    return {"rgb": False, "colormap": "inferno", "contrast_limits": (0, highest)}
+def _enlarged(pixels: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
+    for axis, (size, wanted) in enumerate(zip(pixels.shape, shape, strict=True)):
+        pixels = pixels.repeat(wanted // size, axis)
+    return pixels
 
 
-def _legend() -> dict[str, Any]:
-    labels = range(1, DIRECTIONS + 2)
-    colours = model_colours(len(labels))
+def _labels(angles: Sequence[float | None]) -> dict[str, Any]:
+    labels, colours = range(1, len(angles) + 1), label_colours(angles)
     palette = {None: "transparent", 0: "transparent"} | {k: (*colours[k], 1.0) for k in labels}
     return {
         "colormap": DirectLabelColormap(color_dict=palette),
-        "features": {"index": list(labels), "model": [model_name(label) for label in labels]},
+        "features": {"index": list(labels), "model": list(map(model_name, angles))},
     }
 
 
-def _sheets(atoms: np.ndarray, leading: int) -> da.Array:
-    """(models, *leading axes, rows, columns, RGB). Each is drawn when the sliders reach it."""
-    by_model = np.moveaxis(atoms, leading, 0)
-    grid = by_model.shape[: leading + 1]
+def _sheets(record: Restored, angles: Sequence[float | None]) -> da.Array:
+    """One for each iteration and plane, drawn when the sliders reach it."""
+    series = [(DIAGNOSTICS["atoms"], found.atoms) for found in record.history or [record.result]]
+    if record.history:
+        series.insert(0, (DIAGNOSTICS["initial_atoms"], record.history[0].initial_atoms))
+    grid = (len(series), *record.job.layout.stack)
 
     def draw(block_id: Any = None) -> np.ndarray:
-        at = block_id[: len(grid)]
-        return atom_sheet(by_model[at], at[0] + 1)[(None,) * len(grid)]
+        declared, atoms = series[block_id[0]]
+        assert atoms is not None
+        sheet = atom_sheet(declared.legend, atoms[block_id[1 : len(grid)]], angles)
+        return sheet[(None,) * len(grid)]
 
-    chunks = (*[(1,) * size for size in grid], *[(size,) for size in SHEET_SHAPE])
+    chunks = (
+        *[(1,) * size for size in grid],
+        *[(size,) for size in sheet_shape(len(angles))],
+        (3,),
+    )
     meta = np.empty((0,) * len(chunks), np.uint8)
-    return da.map_blocks(draw, chunks=chunks, meta=meta, name=f"atoms-{uuid4().hex}")
+    sheets = da.map_blocks(draw, chunks=chunks, meta=meta, name=f"atoms-{uuid4().hex}")
+    return sheets if record.history else sheets[0]

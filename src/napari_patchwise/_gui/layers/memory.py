@@ -44,7 +44,8 @@ class Restored(_Record):
 
     `origin` is the source's pixel at which the job's input begins; it is not all zero for one
     slice of a stack. `reference` is the clean image for the job, if known. If iterations were
-    kept, `history` holds them, `result` last, and each layer has one more axis for them.
+    kept, `history` holds them, `result` last, and each layer has one more axis for them,
+    on which 0 is the input.
     """
 
     job: Job = field(repr=False)
@@ -52,6 +53,12 @@ class Restored(_Record):
     origin: tuple[int, ...]
     reference: Any = field(default=None, repr=False)
     history: tuple[Restoration, ...] = field(default=(), repr=False)
+
+    def colours(self, result: Restoration) -> Any:
+        """The image of an iteration as (*stack, channels, rows, columns), without alpha."""
+        layout = self.job.layout
+        planes = layout.to_planes(result.image)
+        return planes[..., :3, :, :] if layout.has_alpha else planes
 
 
 def degraded(layer: Layer | None) -> Degraded | None:

@@ -6,7 +6,8 @@ from typing import Any
 from napari.components import ViewerModel
 from napari.layers import Image, Layer
 
-from napari_patchwise._gui.charts.directions import SHEET_SHAPE, commonest_on_edges
+from napari_patchwise._gui.charts.legends import LEGEND_SHAPE
+from napari_patchwise._gui.layers.legend import CAPTION, LEGEND_HEIGHT, Legend
 from napari_patchwise._gui.layers.maps import ATOMS, View
 from napari_patchwise._gui.layers.memory import KEY, ROLE, Restored, restored
 from napari_patchwise._gui.layers.placement import (
@@ -45,7 +46,7 @@ def show_result(
     for run in runs:
         if run is not earlier and ATOMS in run.layers and ATOMS in {view.role for view in views}:
             run.layers[ATOMS].visible = False  # the new sheet takes its place
-    point, ndim = viewer.dims.point[-source.ndim :], viewer.dims.ndim
+    point = viewer.dims.point[-source.ndim :]
     makes_room = not runs and _is_wholly_in_view(source)
 
     with holding_camera(viewer):
@@ -61,10 +62,11 @@ def show_result(
         image, *maps = (record.layers[view.role] for view in views)
         if earlier is not None and _name(source, earlier) != _name(source, record):
             rename(image, _name(source, record))
-        _set_sliders(viewer, record, views, point, is_new=ndim != viewer.dims.ndim)
+        _set_sliders(viewer, record, point)
+        maps += Legend.of(viewer).explain(*maps)
         Stage.of(viewer).present(image, source, turn, maps)
     viewer.layers.selection.active = image
-    if ATOMS in record.layers and makes_room:
+    if maps and makes_room:
         viewer.reset_view()
     return image
 
@@ -97,10 +99,13 @@ def _name(source: Layer, record: Restored) -> str:
 
 
 def _keywords(source: Image, record: Restored, view: View) -> dict[str, Any]:
-    metadata = {KEY: record, ROLE: view.role}
+    metadata = {KEY: record, ROLE: view.role} | ({CAPTION: view.caption} if view.caption else {})
     keywords = {"name": f"{source.name} {view.role}", "metadata": metadata} | view.keywords
     if view.role == ATOMS:
-        return keywords | placement_beside(source, SHEET_SHAPE, record.origin, view.sliders)
+        shape = view.data.shape[-3:-1]  # under the legend, and no wider
+        height = min(LEGEND_HEIGHT * shape[0] / LEGEND_SHAPE[0], 0.99 - LEGEND_HEIGHT)
+        beside = placement_beside(source, shape, record.origin, view.sliders, 1 - height, height)
+        return keywords | beside
     sampling = record.job.damage.sampling
     keywords |= placement(source, record.origin, view.step, sampling, view.sliders)
     if view.role == "image":
@@ -108,26 +113,9 @@ def _keywords(source: Image, record: Restored, view: View) -> dict[str, Any]:
     return keywords | {"visible": False}
 
 
-def _set_sliders(
-    viewer: ViewerModel, record: Restored, views: list[View], point: tuple[float, ...], is_new: bool
-) -> None:
-    """Stay on the user's slice, and go to the last iteration and a telling model."""
-    ndim = len(point)
-    viewer.dims.set_point(range(-ndim, 0), point)
-    sliders = max((view.sliders for view in views), key=len)
+def _set_sliders(viewer: ViewerModel, record: Restored, point: tuple[float, ...]) -> None:
+    """Stay on the user's slice, and go to the last iteration."""
+    viewer.dims.set_point(range(-len(point), 0), point)
     if record.history:
-        viewer.dims.set_point(-ndim - 1, len(record.history) - 1)
-    if "model" in sliders and is_new and record.result.model_map is not None:
-        viewer.dims.set_point(-ndim - len(sliders), _first_model(record) - 1)
-    labels = list(viewer.dims.axis_labels)
-    labels[len(labels) - ndim - len(sliders) : len(labels) - ndim] = sliders
-    viewer.dims.axis_labels = tuple(labels)
-
-
-def _first_model(record: Restored) -> int:
-    """Judged on a coarse sample of the first plane, since this is on the GUI thread."""
-    layout, result = record.job.layout, record.result
-    assert result.model_map is not None
-    first, step = (0,) * len(layout.stack), 1 + max(result.model_map.shape[-2:]) // 512
-    plane = layout.to_planes(result.image)[first][0]
-    return commonest_on_edges(result.model_map[first][::step, ::step], plane[::step, ::step])
+        viewer.dims.set_point(-len(point) - 1, len(record.history))
+        viewer.dims.set_axis_label(-len(point) - 1, "iteration")

@@ -99,7 +99,7 @@ def run(
 
     result = history[-1]
     report = f"Done in {time.perf_counter() - started:.1f} s."
-    record = Restored(job, result, origin, reference, tuple(history) if keeping.iterations else ())
+    record = Restored(job, result, origin, reference, tuple(history) if len(history) > 1 else ())
     if reference is not None:
         report += "\n" + _scores_of(job, result.image, reference)
     yield Finished(record, views_of(record)[: None if keeping.maps else 1], report)

@@ -11,7 +11,7 @@ from napari_patchwise._methods.explanations import MixingExplanation
 from napari_patchwise._methods.settings import Settings, setting
 from napari_patchwise._methods.sme.directions import ANGLES, DIRECTIONS
 from napari_patchwise._methods.sme.frame import analyse, synthesise
-from napari_patchwise._methods.sme.interpolators import interleave, interpolate
+from napari_patchwise._methods.sme.interpolators import impulse_response, interleave, interpolate
 from napari_patchwise._methods.sme.mixing import mixing_weights
 from napari_patchwise._model.degradation import Degradation
 from napari_patchwise._model.operators import pad_plane
@@ -22,7 +22,6 @@ _FACTORS = (2, 4, 8)
 _GRID_PERIOD = 12
 _TILE = 22 * _GRID_PERIOD
 _CONTEXT = 2 * _GRID_PERIOD
-_FILTER_REACH = 10
 _NOISE_GAIN = 10.0
 """T over the noise variance, for each channel: about the most that noise alone gains in (26)."""
 
@@ -99,12 +98,7 @@ def _explain(
     assert estimate.mixing_weights is not None
     weights = estimate.mixing_weights[:, row // problem.factor, column // problem.factor]
     leading = DIRECTIONS[weights.argmax()] if weights.any() else None
-    impulse = np.pad(np.ones((1, 1, 1), np.float32), ((0, 0), *[(2 * _FILTER_REACH + 1,) * 2] * 2))
-    response = interleave(impulse, interpolate(impulse, leading))[0]
-    centre = np.array(impulse.shape[1:]) - 1
-    reach = abs(np.argwhere(response) - centre).max()
-    window = slice(centre[0] - reach, centre[0] + reach + 1)
-    return MixingExplanation(np.array(ANGLES), weights.copy(), response[window, window])
+    return MixingExplanation(np.array(ANGLES), weights.copy(), impulse_response(leading))
 
 
 def _check(damage: Degradation, settings: SmeSettings) -> None:

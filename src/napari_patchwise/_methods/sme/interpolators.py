@@ -12,6 +12,8 @@ from napari_patchwise._methods.sme.filters import Filter
 PHASES = ((0, 1), (1, 0), (1, 1))
 """Where the new pixels lie in each 2x2 cell of the result. The sample itself is at (0, 0)."""
 
+_FILTER_REACH = 10
+
 Point = tuple[int, int]
 Taps = dict[Point, float]
 """A value on the fine grid as a weighted sum of others."""
@@ -80,6 +82,16 @@ def interpolate(planes: np.ndarray, direction: Direction | None = None) -> np.nd
     Without one it is the separable spline, to which the three steps reduce on the two axes.
     """
     return np.stack([phase(planes) for phase in _interpolator(direction)])
+
+
+def impulse_response(direction: Direction | None) -> np.ndarray:
+    """What a lone sample becomes, in the least square that holds it."""
+    impulse = np.pad(np.ones((1, 1, 1), np.float32), ((0, 0), *[(2 * _FILTER_REACH + 1,) * 2] * 2))
+    response = interleave(impulse, interpolate(impulse, direction))[0]
+    centre = np.array(impulse.shape[1:]) - 1
+    reach = abs(np.argwhere(response) - centre).max()
+    window = slice(centre[0] - reach, centre[0] + reach + 1)
+    return response[window, window]
 
 
 def interleave(samples: np.ndarray, new: np.ndarray) -> np.ndarray:
