@@ -27,6 +27,9 @@ contributions:
     - id: napari-patchwise.blurred_camera
       title: Blurred camera
       python_name: napari_patchwise._gui.samples:blurred_camera
+    - id: napari-patchwise.shaken_astronaut
+      title: Shaken astronaut
+      python_name: napari_patchwise._gui.samples:shaken_astronaut
     - id: napari-patchwise.small_astronaut
       title: Small astronaut
       python_name: napari_patchwise._gui.samples:small_astronaut
@@ -59,6 +62,9 @@ contributions:
     - command: napari-patchwise.blurred_camera
       key: blurred_camera
       display_name: Blurred camera
+    - command: napari-patchwise.shaken_astronaut
+      key: shaken_astronaut
+      display_name: Shaken astronaut
     - command: napari-patchwise.small_astronaut
       key: small_astronaut
       display_name: Small astronaut

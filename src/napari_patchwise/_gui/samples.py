@@ -44,16 +44,28 @@ def blurred_camera() -> list[LayerData]:
     return _sample("blurred camera", data.camera()[40:424, 80:464], damage)
 
 
+def shaken_astronaut() -> list[LayerData]:
+    """It does not remember its PSF, which is left to be estimated."""
+    turn = np.linspace(0, 1, 400) ** 1.5  # the hand lingers at first
+    path = np.array([7 * np.sin(5 * turn), 15 * turn + 3 * np.sin(8 * turn)])
+    path -= path.mean(axis=1, keepdims=True)
+    psf = np.histogram2d(*path, bins=np.arange(-10.5, 11))[0]
+    damage = Degradation(psf=ndimage.gaussian_filter(psf, 0.5), noise=1.5)
+    return _sample("shaken astronaut", data.astronaut()[:320, 64:384], damage, Degradation("auto"))
+
+
 def small_astronaut() -> list[LayerData]:
     damage = Degradation(factor=2, sampling="area", noise=0)
     return _sample("small astronaut", data.astronaut()[:320, 64:384], damage)
 
 
-def _sample(name: str, clean: np.ndarray, damage: Degradation) -> list[LayerData]:
-    rgb, record = clean.ndim == 3, Degraded(damage, clean)
+def _sample(
+    name: str, clean: np.ndarray, damage: Degradation, remembered: Degradation | None = None
+) -> list[LayerData]:
+    rgb, record = clean.ndim == 3, Degraded(remembered or damage, clean)
     observed = damage.apply(clean, channel_axis=-1 if rgb else None)
     if rgb:  # napari takes colour in floats to run from 0 to 1
-        observed = np.rint(observed).astype(np.uint8)
+        observed = np.rint(observed).clip(0, 255).astype(np.uint8)
     look = {"name": name, "rgb": rgb, "contrast_limits": (0, 255), "metadata": {KEY: record}}
     layers: list[LayerData] = [(observed, look, "image")]
     if damage.mask is not None:

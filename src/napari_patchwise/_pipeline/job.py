@@ -121,10 +121,14 @@ class Job:
         warn_of_doubts(found.findings)
         return found
 
-    def measure(self) -> Generator[None, None, None]:
-        """The slow part of the survey, in steps between which it can be stopped."""
+    def measure(self, memory: dict[Any, Any] | None = None) -> Generator[None, None, None]:
+        """The slow part of the survey, in steps between which it can be stopped. Jobs on one image
+        and mask may share a `memory`, and then do it once."""
         if self.damage.psf_search and not self._estimated:
-            self._estimated.append((yield from self.estimate_psf()))
+            memory, key = {} if memory is None else memory, (self.layout, self.damage.psf_search)
+            if key not in memory:
+                memory[key] = yield from self.estimate_psf()
+            self._estimated.append(memory[key])
 
     def estimate_psf(self) -> Generator[None, None, Estimated]:
         search = self.damage.psf_search

@@ -97,6 +97,8 @@ class DamageForm:
         if task == "zoom":
             sampling = self.sampling.value if len(self._samplings) > 1 else None
             damage = replace(damage, factor=self.factor.value, sampling=sampling)
+        if task == "deblur" and (search := self.psf.search_in(image)):
+            return replace(damage, psf=search, boundary=self.boundary.value), None
         psf = self.psf.maker(image, damage.factor) if task in ("deblur", "zoom") else None
         if psf is not None:
             damage = replace(damage, psf=np.ones((1, 1)), boundary=self.boundary.value)
@@ -111,7 +113,7 @@ class DamageForm:
         self.factor.value = max(damage.factor, 2)
         self.sampling.value = damage.sampling or SAMPLINGS[0]
         self.boundary.value = damage.boundary
-        self.psf.fill(damage.psf)
+        self.psf.fill(damage.psf, damage.psf_search)
         self.noise.fill(damage.noise)
         self._recorded_mask = damage.mask
         self.mask.choose(None, _NO_MASK if damage.mask is None else _RECORDED_MASK)

@@ -1,4 +1,4 @@
-"""The blur to simulate or to undo: a shape, the optics, or a layer."""
+"""The blur to simulate or to undo: a shape, the optics, a layer, or the picture's own."""
 
 import warnings
 from collections.abc import Callable
@@ -8,15 +8,19 @@ from typing import Any
 import numpy as np
 from magicgui.widgets import ComboBox, Widget
 from napari.components import ViewerModel
-from napari.layers import Image
+from napari.layers import Image, Labels
 
 from napari_patchwise._gui.forms.fields import Number, NumberSlider
-from napari_patchwise._gui.forms.rows import Form, LayerPicker
+from napari_patchwise._gui.forms.psf_search import PsfSearchFields
+from napari_patchwise._gui.forms.rows import Form, LayerPicker, button, row
 from napari_patchwise._gui.layers.memory import ROLE, is_picture
-from napari_patchwise._gui.layers.placement import pixels_of
+from napari_patchwise._gui.layers.placement import pixels_of, raise_layers
+from napari_patchwise._gui.layers.psfs import PSF, paintable_copy
 from napari_patchwise._model.optics import bead_psf, microscope_psf
 from napari_patchwise._model.psf import as_psf, box_psf, gaussian_psf, motion_psf
+from napari_patchwise._model.psf_search import PsfSearch
 
+ESTIMATE = "Estimate it"
 NONE, GAUSSIAN, BOX, MOTION = "None", "Gaussian", "Box", "Motion"
 OPTICS, LAYER, BEADS, RECORDED = "Microscope optics", "PSF layer", "Bead image", "As recorded"
 
@@ -27,6 +31,7 @@ PsfMaker = Callable[[], np.ndarray]
 class PsfForm(Form):
     def __init__(self, viewer: ViewerModel) -> None:
         super().__init__()
+        self._viewer = viewer
         self._recorded: np.ndarray | None = None
         self._optional = True
         self._beads: tuple[Any, PsfMaker] | None = None
@@ -57,30 +62,39 @@ class PsfForm(Form):
             viewer,
             _may_be_psf,
             "Choose a layer",
-            label="Layer",
             tooltip="A PSF layer is used as it is. From a bead image, the background is removed, "
             "and the beads are centred and averaged.",
         )
+        self.edit_button = button("Edit", "Erase or paint on a copy of the PSF.", self._edit)
+        self.edit_button.max_width = 56
+        layer_row = row(self.layer, self.edit_button, label="Layer")
+        self.search = PsfSearchFields(viewer, self._on_layer_edited)
         self._needs: dict[str, list[Widget]] = {
+            ESTIMATE: self.search.rows,
             GAUSSIAN: [self.sigma],
             BOX: [self.side],
             MOTION: [self.length, self.angle],
             OPTICS: [self.wavelength, self.aperture, self.pixel_size],
-            LAYER: [self.layer],
-            BEADS: [self.layer],
+            LAYER: [layer_row],
+            BEADS: [layer_row],
         }
         self.extend([self.kind, *dict.fromkeys(w for ws in self._needs.values() for w in ws)])
         self.kind.changed.connect(self._arrange)
+        self.layer.changed.connect(self._arrange)
         self._arrange()
 
     def set_optional(self, optional: bool) -> None:
         if optional != self._optional:
             self._optional = optional
-            self.kind.reset_choices()
-            if optional and self.kind.value == GAUSSIAN:  # which a deblurring falls back on
-                self.kind.value = NONE
+            kind = self.kind.value
+            with self.kind.changed.blocked():
+                self.kind.choices = []  # or a new first choice would be put last
+                self.kind.reset_choices()
+                if kind in self.kind.choices:
+                    self.kind.value = kind
+            self.kind.changed.emit(self.kind.value)
 
-    def fill(self, psf: np.ndarray | None) -> None:
+    def fill(self, psf: np.ndarray | None, search: PsfSearch | None = None) -> None:
         """Offer and choose a PSF that a layer or a recipe remembers. None forgets it."""
         self._recorded = psf
         self.kind.reset_choices()
@@ -88,11 +102,18 @@ class PsfForm(Form):
             self.kind.value = RECORDED
         elif self._optional:
             self.kind.value = NONE
+        elif search is not None:
+            self.kind.value, self.search.size.number = ESTIMATE, search.size
 
     def take_pixel_size(self, image: Image) -> None:
+        self.search.image = image
         unit = 1.0 * image.units[-1]
         if unit.check("[length]"):
             self.pixel_size.number = abs(float(image.scale[-1])) * unit.to("micrometer").magnitude
+
+    def search_in(self, image: Image) -> PsfSearch | None:
+        """If the PSF is to be estimated."""
+        return self.search.search(image) if self.kind.value == ESTIMATE else None
 
     def maker(self, image: Image, factor: int = 1) -> PsfMaker | None:
         """For a blur on a grid `factor` times finer than that of `image`."""
@@ -124,7 +145,7 @@ class PsfForm(Form):
 
     def _kinds(self, _: Widget) -> list[str]:
         return [
-            *([NONE] if self._optional else []),
+            NONE if self._optional else ESTIMATE,
             *(GAUSSIAN, BOX, MOTION, OPTICS, LAYER, BEADS),
             *([] if self._recorded is None else [RECORDED]),
         ]
@@ -132,15 +153,32 @@ class PsfForm(Form):
     def _arrange(self) -> None:
         for widget in list(self)[1:]:
             widget.visible = any(widget is w for w in self._needs.get(self.kind.value, []))
+        self.edit_button.visible = self.kind.value == LAYER
+        self.edit_button.enabled = self.layer.value is not None and self.layer.value.ndim == 2
+
+    def _edit(self) -> None:
+        layer = self.layer.value
+        if not isinstance(layer, Labels):
+            if not np.max(pixels_of(layer)) > 0:
+                return
+            layer = paintable_copy(self._viewer, layer)
+            layer.events.paint.connect(self._on_layer_edited)
+            self.layer.choose(layer)
+        raise_layers(self._viewer, [layer])
+        self._viewer.layers.selection.active = layer
+        layer.visible, layer.mode = True, "erase"
+
+    def _on_layer_edited(self) -> None:
+        self.changed.emit(self)
 
 
 def _may_be_psf(layer: Any) -> bool:
-    return layer.metadata.get(ROLE) == "PSF" or (is_picture(layer) and not layer.rgb)
+    return layer.metadata.get(ROLE) == PSF or (is_picture(layer) and not layer.rgb)
 
 
 def _pixel_mismatch(psf: Image, image: Image, factor: int) -> str | None:
     """A PSF layer that was given no pixel size is taken to have the right one."""
-    if psf.metadata.get(ROLE) == "PSF":  # drawn enlarged, beside its image
+    if psf.metadata.get(ROLE) == PSF:  # drawn enlarged, beside its image
         return None
     own, wanted = np.abs(psf.scale[-2:]), np.abs(image.scale[-2:]) / factor
     unit, wanted_unit = 1.0 * psf.units[-1], 1.0 * image.units[-1]

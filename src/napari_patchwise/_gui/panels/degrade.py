@@ -32,14 +32,13 @@ from napari_patchwise._gui.layers.placement import (
     channel_axis_of,
     is_renamed,
     look_of,
-    on_every_plane,
     pixels_of,
     placement,
-    placement_beside,
     put_layer,
     raise_layers,
     remove_layer,
 )
+from napari_patchwise._gui.layers.psfs import PSF, psf_keywords
 from napari_patchwise._gui.panels.base import NO_IMAGE, Panel
 from napari_patchwise._model.checks import MAX_FACTOR, check_number
 from napari_patchwise._model.degradation import Degradation
@@ -171,9 +170,7 @@ class DegradePanel(Panel):
             made[role] = put_layer(viewer, old.get(role), kind, data, **keywords)
 
         if damage.psf is not None:
-            beside = on_every_plane(placement_beside(source, damage.psf.shape, top=0.7, height=0.3))
-            look = {"colormap": "inferno", "contrast_limits": (0, damage.psf.max())}
-            put("PSF", "image", damage.psf, rgb=False, **look, **beside)
+            put(PSF, "image", damage.psf, **psf_keywords(source, damage.psf))
         if damage.mask is not None:
             mask = np.broadcast_to(damage.mask, observed.shape[: source.ndim]).astype(np.uint8)
             put("mask", "labels", mask, visible=False, **place)

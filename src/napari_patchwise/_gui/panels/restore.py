@@ -26,6 +26,7 @@ from napari_patchwise._gui.layers.channels import made_from
 from napari_patchwise._gui.layers.draft import DraftLayer
 from napari_patchwise._gui.layers.memory import degraded, is_picture, restored
 from napari_patchwise._gui.layers.placement import channel_axis_of, pixels_of, slice_index
+from napari_patchwise._gui.layers.psfs import show_estimate
 from napari_patchwise._gui.layers.results import show_result
 from napari_patchwise._gui.layers.stage import Stage, take_turn
 from napari_patchwise._gui.panels.base import NO_IMAGE, Panel
@@ -170,7 +171,7 @@ class RestorePanel(Panel):
             requests = [request, *(request.for_channel(other) for other in others)]
             self.before_after.show_after()
             self._reports = []
-            show = partial(self._show, take_turn(), bool(others))
+            show = partial(self._show, take_turn(), bool(others), bool(request.damage.psf_search))
             work = running.run_each(requests, self.output.keeping())
             self.start(work, show, needs=[request.source, *others])
 
@@ -279,7 +280,9 @@ class RestorePanel(Panel):
         self.damage.noise.show_found(noise)
         self.clear_error()
 
-    def _show(self, turn: int, is_one_of_many: bool, pair: tuple[Image, Any]) -> None:
+    def _show(
+        self, turn: int, is_one_of_many: bool, estimates_psf: bool, pair: tuple[Image, Any]
+    ) -> None:
         source, step = pair
         if isinstance(step, running.Draft):
             self._draft.show(source, step, turn)
@@ -287,6 +290,8 @@ class RestorePanel(Panel):
             self._draft.drop()
             self.before_after.show_after()
             keep_earlier = self.output.keep_earlier.value
+            if estimates_psf:
+                show_estimate(self.viewer, source, step.record.job.damage.psf)
             show_result(self.viewer, source, step.record, step.views, keep_earlier, turn)
             self.preview.bring_forward()
             heading = f"{source.name}: {step.record.job.noise}. " if is_one_of_many else ""

@@ -252,6 +252,7 @@ def _frames(
     request: Request, box: Box, is_first: bool
 ) -> Generator[float | NoiseModel | _Frame, None, None]:
     """Estimates are shown only while the box is empty: later, they would make it flicker."""
+    yield from request.measure()
     job = request.job(request.index)
     yield job.noise
     before = np.asarray(job.observed[(*request.index, *box)], np.float32)

@@ -1,6 +1,7 @@
 """What the Restore panel asks for, frozen so that a worker can read it."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Generator
+from contextlib import closing
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -11,6 +12,7 @@ from napari.layers import Image
 from napari_patchwise._analysis.metrics import peak_of
 from napari_patchwise._api import prepare
 from napari_patchwise._gui.layers.placement import pixels_of
+from napari_patchwise._methods.contract import finish
 from napari_patchwise._model.degradation import Degradation
 from napari_patchwise._model.findings import warn_of_doubts
 from napari_patchwise._model.noise import as_noise_model
@@ -70,8 +72,8 @@ class Request:
     def job(self, index: Index | None = None) -> Job:
         """The job for every plane, surveyed. Given a plane, the intensity range is fixed too, so
         that any box of that plane comes out as it would within the whole."""
-        damage = self.damage if self.psf is None else replace(self.damage, psf=self.psf())
-        job = prepare(self.observed, damage, self.method, self.channel_axis, self.settings)
+        job = self._prepared()
+        finish(job.measure(self.measured))
         asked = tokenize(job.layout, replace(job.damage, mask=None))
         if asked in self.measured:
             warn_of_doubts(self.measured[asked].findings)  # as the survey itself does
@@ -82,6 +84,12 @@ class Request:
         sampler = job if "survey" in vars(job) else fixed
         key = None if job.is_lazy else index
         return replace(fixed, intensity=self._once(key, lambda: sampler.calibrate(index).intensity))
+
+    def measure(self) -> Generator[float, None, None]:
+        """Estimate the PSF if that is asked for, in steps, so that `job` need not."""
+        if self.damage.psf_search:
+            with closing(self._prepared().measure(self.measured)) as steps:
+                yield from (0.0 for _ in steps)
 
     @property
     def previews(self) -> Previews:
@@ -129,6 +137,10 @@ class Request:
             mask = mask[planes]
         layout, damage = replace(job.layout, shape=observed.shape), replace(job.damage, mask=mask)
         return replace(job, observed=observed, layout=layout, damage=damage)
+
+    def _prepared(self) -> Job:
+        damage = self.damage if self.psf is None else replace(self.damage, psf=self.psf())
+        return prepare(self.observed, damage, self.method, self.channel_axis, self.settings)
 
     def _once(self, key: Any, measure: Callable[[], Any]) -> Any:
         if key not in self.measured:
