@@ -112,6 +112,7 @@ def test_a_psf_layer_with_another_pixel_size_draws_a_warning(user, model):
 def test_bad_input_leaves_the_viewer_as_it_was(user, model, panel):
     user.choose(panel.damage.task, "Deblur")
     user.choose(panel.method, "PLE")
+    user.choose(panel.damage.psf.kind, "Gaussian")
     user.type(panel.damage.psf.sigma.field, 6)
     user.press(panel, panel.run_button)
     assert "too wide" in panel.status.text and panel.status.level == "error"

@@ -72,6 +72,7 @@ def run(
     request: Request, keeping: Keeping
 ) -> Generator[float | NoiseModel | Draft | Finished, None, None]:
     started, reference = time.perf_counter(), request.reference
+    yield from request.measure()
     if request.index and not request.all_slices:
         job, origin, updates = request.one_slice(), (*request.index, 0, 0), _one_plane(request)
         if reference is not None:
