@@ -52,7 +52,7 @@ class Blocks:
     spectra
         The squares of the 64 DCT coefficients. None if missing pixels leave too few whole blocks.
     freedom, fresh_share
-        How many independent measurements `fine` sums, and the share of a block that no other covers.
+        How many independent measurements `fine` sums, and the share of a block in no other.
     flat_share
         The share of the image that was left out for being flat.
     pixels

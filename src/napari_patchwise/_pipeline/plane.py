@@ -40,7 +40,6 @@ class Plane:
         self._values = values
         self._damage = damage
         self._factors = each_axis(damage.factor, values.ndim - 1)
-        self._intensity = intensity
         self._known = ~np.isnan(values)
         sampling = damage.sampling or method.samplings[0]
         self._is_point = max(self._factors) == 1 or sampling == "point"

@@ -51,7 +51,7 @@ def halved(values: np.ndarray) -> np.ndarray:
 
 
 def merged(fine: np.ndarray, coarse: np.ndarray, noise: NoiseModel) -> np.ndarray:
-    """The estimate `fine`, whose `noise` is given, with the coarse scales of an estimate at half its size."""
+    """`fine`, with the coarse scales of an estimate at half its size. `noise` is that of `fine`."""
     paired = zip(channel_models(noise, (), len(coarse)), coarse, strict=True)
     variance = np.array([model.variance(plane) + model.gain**2 / 100 for model, plane in paired])
     variance = np.maximum(variance / (scale := variance.max()), 1e-12)

@@ -14,8 +14,8 @@ WORKING_SPAN = 255.0
 _TYPICAL_LEVEL = 0.5
 # Grainy noise that cannot be whitened is taken for stronger white noise, or it stays as blotches.
 _RAISING_POWER = 0.4  # 0.5 would give its level at the coarsest scales
-# Real grain strays from its model. More leaves less of it, and less of the faintest detail.
-_GRAIN_ALLOWANCE = 1.1
+# Coarse grain strays from its model. A higher power leaves less of it, and less of the faintest detail.
+_GRAIN_ALLOWANCE = 1.08
 _NO_NOISE = 1e-4  # of the span, for a channel that has none beside others that have
 
 
@@ -57,7 +57,7 @@ class StabilisedUnits:
         distinct = {model: stabiliser_for(model, intensity.low) for model in weakened}
         self._stabilisers = [distinct[model] for model in weakened]
         sigma = max(strength, 1)
-        sigma *= _raising(models[0]) if whitening is None else whitening.level * _GRAIN_ALLOWANCE
+        sigma *= _raising(models[0]) if whitening is None else whitening.level**_GRAIN_ALLOWANCE
         span = min(float(one.forward(np.array(intensity.high))) for one in distinct.values())
         self._scale = WORKING_SPAN / max(span, sigma)
         self.sigma = sigma * self._scale
