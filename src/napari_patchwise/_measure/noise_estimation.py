@@ -109,15 +109,13 @@ def _fit_channels(frames: list[Frame], is_white: bool) -> tuple[list[NoiseModel]
         return laws, False
     if grain or laws[0].drift:
         again = spectrometer.grains(laws)
-        grain, colour = again if again[0] or not grain else (block_scaled(grain, colour))
+        if again[0] or not grain:
+            grain, colour = again
+        else:  # the new law already has the level of the first spectrum
+            grain, colour = (_divided(grains, total_share(grain)) for grains in (grain, colour))
     is_all_noise = bool(grain) and coarse_power(grain) > 4 * total_share(grain)
     is_all_noise = is_all_noise and spectrometer.is_empty(laws)
     return [_with_grains(law, grain, colour) for law in laws], is_all_noise
-
-
-def block_scaled(grain: Grains, colour: Grains) -> tuple[Grains, Grains]:
-    total = total_share(grain)
-    return _divided(grain, total), _divided(colour, total)
 
 
 def _fit_laws(blocks: Blocks, channels: int) -> list[NoiseModel]:

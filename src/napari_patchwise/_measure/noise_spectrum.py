@@ -32,7 +32,8 @@ _CALM_COLOUR_SHARE = 0.5  # colour has little texture, and compression empties s
 _PURE = 0.04  # the excess kurtosis over 3, or unevenness, that noise may show beyond chance
 _TEXTURED = 0.2  # that from which a picture with no calm place is all texture
 _CALM_CONTRAST = 3.0  # of the mean block over the calm ones, from which these stand apart
-_SCENE_SHARE = 0.8
+_SCENE_SHARE = 0.8  # more keeps faint texture, and leaves more blotches on empty ground
+_UNEVEN = 1.2  # how much stronger uneven noise is taken to be, for its impurity
 _STEEP = math.log(3.3)  # a first step that a scene under white noise seldom shows
 _CLEAR = math.log(1.4)  # the least rise over the finest three bands that is not white
 _LEVELLING, _COLOUR_LEVELLING = (
@@ -68,6 +69,7 @@ class Spectrometer:
     """Holds the blocks' coefficients, which can then be weighed by any law of the level."""
 
     def __init__(self, frames: Sequence[Frame]) -> None:
+        self._found: dict[tuple[NoiseModel, ...], list[list[_Band]]] = {}
         self._samples = {scale: _sample(frames, scale) for scale in _MOST_BLOCKS}
 
     def grains(self, laws: Sequence[NoiseModel]) -> tuple[Grains, Grains]:
@@ -104,7 +106,9 @@ class Spectrometer:
 
     def _bands(self, laws: Sequence[NoiseModel]) -> list[list[_Band]]:
         """Those of the brightness and, if there are any, of the colour differences together."""
-        found: list[list[_Band]] = [[] for _ in laws[:2]]
+        if tuple(laws) in self._found:
+            return self._found[tuple(laws)]
+        found = self._found[tuple(laws)] = [[] for _ in laws[:2]]
         for scale, (coefficients, levels, places, fresh) in self._samples.items():
             if len(levels) * fresh < _LEAST_BLOCKS:
                 break
@@ -238,8 +242,10 @@ def _scene_in(band: _Band) -> float:
 
 def _fit(bands: Sequence[_Band], rises: np.ndarray) -> Grains:
     """The sum of round grains that is nearest to the trusted powers, or of any, if far nearer."""
+    # What is impure at every fine scale is uneven noise, of which the calm blocks hold too little.
+    unevenness = 1 + np.clip(_UNEVEN * (min(band.impurity for band in bands[:3]) - _PURE), 0, 1)
     trusted = [
-        band.powers * math.exp(bands[0].level + rise - band.level)
+        band.powers * math.exp(bands[0].level + rise - band.level) * unevenness
         for band, rise in zip(bands, rises, strict=True)
     ]
     powers = np.concatenate(trusted)

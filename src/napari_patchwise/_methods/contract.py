@@ -34,10 +34,9 @@ class Problem:
     known
         False where a pixel is missing, in the shape of `observed`; None if none is.
     sigma
-        The noise level. It may be 0, except for the task "denoise".
-    correlation
-        The noise's autocorrelation, an odd square with 1 in the middle; None for white noise.
-        It is given only to a method that declares `whitens`.
+        The level of the noise, which is white. It may be 0, except for the task "denoise".
+    has_coarser
+        Whether the noise was grainy, so that a run at half the size supplies the coarse scales.
     neighbours
         (frames, channels, *space): nearby frames of a stack, if the method asked for any.
     factor
@@ -63,7 +62,7 @@ class Problem:
     boundary: str = "unknown"
     factor: Any = 1
     sampling: str = "point"
-    correlation: np.ndarray | None = None
+    has_coarser: bool = False
     neighbours: np.ndarray | None = None
     spacing: tuple[float, ...] | None = None
     law: VarianceLaw | None = None
@@ -149,8 +148,6 @@ class Method:
     period
         Its grid of regions or patches repeats after this many restored pixels, so tiles should
         start at multiples of it. It may be a function of the settings.
-    whitens
-        Whether it uses `Problem.correlation`.
     volumes
         Whether it takes three spatial axes, a factor for each axis, and time-lapses.
     """
@@ -166,7 +163,6 @@ class Method:
     samplings: tuple[str, ...] = ("area", "point")
     margin: int = 32
     period: int | Callable[[Any], int] = 1
-    whitens: bool = False
     volumes: bool = False
 
     def period_for(self, settings: Settings) -> int:

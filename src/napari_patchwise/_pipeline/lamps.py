@@ -11,6 +11,7 @@ import numpy as np
 from napari_patchwise._measure.intensity import IntensityRange
 from napari_patchwise._measure.spikes import find_spikes
 from napari_patchwise._model.findings import Finding
+from napari_patchwise._model.noise import NoiseModel
 from napari_patchwise._model.operators import Subsample
 
 _LAMP, _CUT = 5.0, 2.0  # in spans of the scene: what a lamp exceeds, and where it is then cut
@@ -34,7 +35,8 @@ class Lamps:
             return None
         scene = IntensityRange(intensity.low, intensity.scene_high)
         excess = np.fmax(values - (scene.low + _CUT * scene.span), 0)
-        excess[find_spikes(values, scene)[0]] = 0  # hot pixels are set aside in their own way
+        hot, _ = find_spikes(values, scene, NoiseModel(), is_denoised=False)
+        excess[hot] = 0  # they are set aside in their own way
         if max(excess.max() + _CUT * scene.span, intensity.span) < _LAMP * scene.span:
             return None
         return cls(values - excess, excess, scene)

@@ -12,6 +12,7 @@ _WIDTHS = np.array([1.0, 1.5, 2.2])  # of the spots that are looked for, in px
 # In standard deviations of the noise. Lower ones give back fainter spots, and invent more.
 _MISSING = 2.0  # how much of a spot the estimate must lack
 _DOUBTFUL, _CERTAIN = 4.2, 5.0  # how clearly the data show it; chance gives 5 in one of 10 pictures
+_GRAIN_DOUBT = 1.3  # a power: real grain is uneven, and has far more large blobs than its model
 _ROUND = 0.75  # the least likeness to a spot, which keeps edges and lines out
 _CLEAR_OF_CLIPPING = 2.0
 
@@ -100,4 +101,4 @@ def _noise_in_spots(noise: NoiseModel, channels: int) -> np.ndarray:
     brightness, colour = (power(grains, frequencies).ravel() for grains in noise.spectra)
     filters = (_ABOVE_GROUND / _NORMS[:, None]).reshape(-1, _STEPS.size, _STEPS.size)
     gains = np.abs(fft.fft2(filters, norm="ortho")).reshape(len(filters), -1) ** 2
-    return np.sqrt(gains @ (brightness + (channels - 1) * colour) / channels)
+    return (gains @ (brightness + (channels - 1) * colour) / channels) ** (_GRAIN_DOUBT / 2)

@@ -17,7 +17,7 @@ from napari_patchwise._model.degradation import Degradation, task_of
 from napari_patchwise._model.noise import NoiseModel, binned_noise
 from napari_patchwise._pipeline.light import keep_light
 from napari_patchwise._pipeline.plane import MOSTLY_KNOWN, Plane
-from napari_patchwise._pipeline.scales import count_halvings, halved, merged
+from napari_patchwise._pipeline.scales import count_halvings, halved, is_grainy, merged
 from napari_patchwise._pipeline.sharpened_plane import SharpenedPlane
 
 
@@ -82,6 +82,8 @@ class NoisyPlane:
             frames, noise = list(map(halved, frames)), binned_noise(noise)
             self._planes.append(context.plane(frames, noise, number))
             self._noises.append(noise.scaled(settings.strength))
+        if halvings and is_grainy(self._noise, len(self._values)):
+            self._planes[0].problem = replace(self._planes[0].problem, has_coarser=True)
         self.problem = self._planes[0].problem
 
     def steps(self, run: Callable[[Problem], Steps], intermediate: bool) -> Steps:

@@ -30,12 +30,15 @@ _SPLIT = np.array([-3, 22, 128, -22, 3]) / 128  # a pixel's first half, from the
 
 def count_halvings(noise: NoiseModel, intensity: IntensityRange, shape: tuple[int, ...]) -> int:
     """For a plane of `shape`, (channels, *space)."""
-    grains = [grain for grain in noise.spectra[: shape[0]] if total_share(grain)]
-    coarseness = max(coarse_power(grain) / total_share(grain) for grain in grains)
+    coarseness = _coarseness(noise, shape[0])
     count = int(coarseness > _GRAINY) + int(coarseness > _COARSE_GRAINED)
     if noise.gain and (photons := noise.variance(intensity.mean) / noise.gain**2) < _ENOUGH_PHOTONS:
         count = max(count, math.ceil(math.log(_ENOUGH_PHOTONS / max(photons, 1e-6), 4)))
     return max(min(count, _MOST_HALVINGS, int(math.log2(min(shape[-2:]) / _SMALLEST))), 0)
+
+
+def is_grainy(noise: NoiseModel, channels: int) -> bool:
+    return _coarseness(noise, channels) > _GRAINY
 
 
 def halved(values: np.ndarray) -> np.ndarray:
@@ -71,6 +74,11 @@ def merged(fine: np.ndarray, coarse: np.ndarray, noise: NoiseModel) -> np.ndarra
         photons = noise.variance(np.maximum(fine, ground).mean(axis=0)) / noise.gain**2
         gate *= np.interp(photons, _TRUSTED_PHOTONS, (0, 1))
     return ground + np.tensordot(axes.T, detail * gate, 1)
+
+
+def _coarseness(noise: NoiseModel, channels: int) -> float:
+    spectra = [grains for grains in noise.spectra[:channels] if total_share(grains)]
+    return max(coarse_power(grains) / total_share(grains) for grains in spectra)
 
 
 def _smoothed(values: np.ndarray) -> np.ndarray:

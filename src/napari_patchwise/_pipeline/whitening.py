@@ -10,7 +10,7 @@ from napari_patchwise._model.noise import NoiseModel
 from napari_patchwise._model.noise_grain import coarse_power, opponent_axes, power
 
 # Of power. More would magnify what strays from the model; less would smooth away fine detail.
-_MOST_GAIN = 10.0
+_MOST_GAIN = 7.0
 _MOST_COLOUR_GAIN = 30.0
 _NEARLY_WHITE = 1.05
 

@@ -90,6 +90,5 @@ LOWRANK = Method(
     explain=explain,
     margin=48,
     period=PERIOD,
-    whitens=True,
     volumes=True,
 )

@@ -7,13 +7,10 @@ from napari_patchwise._methods.lowrank.passes import between, filter_pass
 from napari_patchwise._methods.lowrank.plans import denoising_passes
 from napari_patchwise._patches.matching import as_sheet, first_frame, in_grey
 
-# Real noise follows its model only roughly, and whitening would magnify what strays from it.
-_EXTRA_WHITE = 0.2
-# Matching on correlated noise gathers patches whose noise is alike, which then passes for signal.
-_EXTRA_VARIANCE = 0.2
-
 
 def denoise(problem: Problem, quality: str) -> Steps:
+    if problem.has_coarser and len(problem.observed) > 1 and quality == "balanced":
+        quality = "fast"  # grainy colour has little at the finest scale: 0.1 dB for half the time
     if quick.suits(problem, quality):
         yield from quick.denoise_quickly(problem)
         return
@@ -22,10 +19,6 @@ def denoise(problem: Problem, quality: str) -> Steps:
         others = companions(problem)
     noisy = estimate = as_sheet(problem.observed, *others)
     passes = denoising_passes(problem, quality)
-    variance, correlation = problem.sigma**2, problem.correlation
-    if correlation is not None:
-        variance, correlation = variance * (1 + _EXTRA_VARIANCE), correlation.copy()
-        correlation[len(correlation) // 2, len(correlation) // 2] += _EXTRA_WHITE
     parts = 2 * len(passes)
     for number, this in enumerate(passes):
         matching = problem.memo.groups(in_grey(estimate), this.search, phase=2 * number)
@@ -33,10 +26,9 @@ def denoise(problem: Problem, quality: str) -> Steps:
         filtering = filter_pass(
             groups,
             noisy if this.feedback == 1 else between(estimate, noisy, this.feedback),
-            this.threshold * variance,
+            this.threshold * problem.sigma**2,
             this.sharpenings,
             pilot=None if this.sharpenings else estimate,
-            correlation=correlation,
         )
         filtered, kept = yield from part(filtering, 2 * number + 1, parts)
         estimate = filtered if this.share == 1 else between(estimate, filtered, this.share)
