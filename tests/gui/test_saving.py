@@ -48,6 +48,8 @@ def test_a_composite_goes_into_one_file(user, model, tmp_path, name):
     assert np.abs(saved.pixels[1] - model.layers["GFP denoised"].data).max() <= 0.5
     described = [(channel.name, channel.colour) for channel in saved.channels]
     assert described == [("DAPI", (0, 0, 255)), ("GFP", (0, 255, 0))]
+    replayed = pw.replay(channels, load_recipe(tmp_path / name)).image
+    np.testing.assert_array_equal(replayed[1], model.layers["GFP denoised"].data)
 
 
 def test_the_sources_file_lends_its_pixel_size_and_is_never_replaced(user, model, tmp_path):

@@ -22,6 +22,7 @@ from napari_patchwise._gui.layers.placement import pixels_of
 from napari_patchwise._gui.layers.stage import Stage
 from napari_patchwise._model.arrays import to_dtype
 from napari_patchwise._model.axes import Axis
+from napari_patchwise._model.noise import with_parts
 from napari_patchwise._model.recipe import Recipe
 
 PATTERNS = "Images (*.tif *.tiff *.png *.jpg *.jpeg *.npy *.zarr)"
@@ -78,16 +79,15 @@ class Saving:
         gate = Gate([*inputs, self.original[0], *planes], overwrite=path.is_file())
         gate.check(path)
         yield 0.1
-        image, pixels = self.image, planes[0]
+        image, pixels, place = self.image, planes[0], int(self.image.names.startswith("T"))
         if len(planes) > 1:
-            place = int(image.names.startswith("T"))
             axes = (*image.axes[:place], Axis("C"), *image.axes[place:])
             image, pixels = replace(image, axes=axes), np.stack(planes, place)
         else:
             image = self._with_file_metadata(image)
         yield 0.3
         image = replace(image, pixels=to_dtype(pixels, self.dtype))
-        write_image(path, image, gate, self._recipe().to_json())
+        write_image(path, image, gate, self._recipe(place).to_json())
         yield f"Saved {path} as {self.dtype.name}.{_clipping(pixels, self.dtype)}"
 
     def _with_file_metadata(self, image: Image) -> Image:
@@ -108,11 +108,22 @@ class Saving:
         origin = files.origin + ours.origin * files.spacing
         return replace(files, spacing=files.spacing * ours.spacing, origin=origin)
 
-    def _recipe(self) -> Recipe:
-        recipe = self.records[0].result.recipe
-        if len(self.records) == 1 or self.records[0].job.noise.is_zero:
+    def _recipe(self, place: int) -> Recipe:
+        """For several channels along the axis `place`, it holds the noise of each."""
+        recipes = [record.result.recipe for record in self.records]
+        recipe, depth = recipes[0], len(self.records[0].job.layout.stack) + 1
+        if len(recipes) == 1:
             return recipe
-        return replace(recipe, degradation=replace(recipe.degradation, noise=None))
+        models = (record.job.all_noise for record in self.records)
+        parts = (np.array(model.parts or [model], object, ndmin=depth) for model in models)
+        noise = with_parts(np.stack(np.broadcast_arrays(*parts), place))
+        named = zip(self.image.channels, recipes, strict=True)
+        return replace(
+            recipe,
+            degradation=replace(recipe.degradation, noise=noise),
+            axes=recipe.axes and f"{recipe.axes[:place]}C{recipe.axes[place:]}",
+            findings=tuple(f"{one.name}: {text}" for one, own in named for text in own.findings),
+        )
 
 
 def file_name(name: str) -> str:

@@ -52,7 +52,9 @@ def run(problem: Problem, settings: SsmsSettings) -> Steps:
         estimate = yield from part(sweep(thresholding), 0.1, parts, 0.9)
         image = estimate.image
         yield estimate
-    for number, plan in enumerate(passes):
+    first, image = problem.memo.resume(image)
+    for number, plan in enumerate(passes[first:], first):
+        problem.memo.keep(image, number, len(passes))
         inversion = Inversion(problem, plan, image)
         estimate = yield from part(sweep(inversion), done + 4 * number, parts, 4)
         image = estimate.image
