@@ -20,7 +20,9 @@ from tests.scenes import grey
 @pytest.fixture
 def panel(user, model):
     model.add_image(grey(), name="x")
-    return user.open(model, "Restore")
+    panel = user.open(model, "Restore")
+    panel.damage.noise.fill(10)  # white, so that the method is run once
+    return panel
 
 
 def make_default(monkeypatch, run):
