@@ -26,10 +26,12 @@ class VapourSynthPeer:
         atexit.register(self._process.communicate)
 
     def __call__(self, noisy):
-        pickle.dump((noisy.tolist(), *self._settings), self._process.stdin)
+        pickle.dump(
+            (noisy.astype(np.float32).tobytes(), noisy.shape, *self._settings), self._process.stdin
+        )
         self._process.stdin.flush()
         denoised, self.seconds = pickle.load(self._process.stdout)
-        return np.array(denoised)
+        return np.frombuffer(denoised, np.float32).reshape(noisy.shape)
 
 
 def denoise(noisy, sigma, block_step):
@@ -50,14 +52,14 @@ def denoise(noisy, sigma, block_step):
 
 
 def serve():
-    """Images travel as lists, since the two sides' versions of numpy may differ."""
+    """Images travel as bytes, since the two sides' versions of numpy may differ."""
     while sys.stdin.buffer.peek():
-        pixels, sigma, block_step = pickle.load(sys.stdin.buffer)
-        noisy = np.array(pixels, np.float32)
+        pixels, shape, sigma, block_step = pickle.load(sys.stdin.buffer)
+        noisy = np.frombuffer(pixels, np.float32).reshape(shape)
         start = time.perf_counter()
         denoised = denoise(noisy, sigma, block_step)
         seconds = time.perf_counter() - start
-        pickle.dump((denoised.tolist(), seconds), sys.stdout.buffer)
+        pickle.dump((denoised.tobytes(), seconds), sys.stdout.buffer)
         sys.stdout.buffer.flush()
 
 

@@ -42,10 +42,11 @@ def pause(seconds):
         time.sleep(0.005)
 
 
-def restore(viewer, sample, method="auto"):
+def restore(viewer, sample, method="auto", keep_iterations=False):
     viewer.open_sample(PLUGIN, sample)
     panel = dock(viewer, "Restore")
     panel.use(method, {})
+    panel.output.keep_iterations.value = keep_iterations
     panel.run()
     wait(panel)
     return panel
@@ -78,8 +79,15 @@ def deblur(viewer):
 
 def model_map(viewer):
     restore(viewer, "noisy_camera", "ple")
-    viewer.layers["noisy camera model map"].visible = True
-    viewer.layers["noisy camera model map"].opacity = 0.45
+    viewer.layers["noisy camera directions"].visible = True
+
+
+def cluster_browser(viewer):
+    restore(viewer, "noisy_camera", "ple", keep_iterations=True)
+    panel = dock(viewer, "Inspect")
+    wait(panel)
+    panel.clusters.table.selectRow(7)
+    wait(panel)
 
 
 def inspect_cluster(viewer):
@@ -114,6 +122,7 @@ SCENES = (
     inpaint,
     deblur,
     model_map,
+    cluster_browser,
     inspect_cluster,
     inspect_group,
     inspect_mixing,

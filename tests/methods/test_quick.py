@@ -30,7 +30,7 @@ def test_groups_hold_the_nearest_patches_within_bounds_in_order():
         assert group[0] == row * 64 + column and len(set(group)) == 16 and allowed[chosen].all()
         assert (np.diff(distances[chosen]) > -1e-3 * distances[chosen][1:]).all()
         found += (distances[chosen] <= np.sort(distances[allowed])[15]).mean() / len(members)
-    assert found > 0.98  # a lane keeps only four
+    assert found > 0.88  # a lane keeps only two
 
 
 @pytest.mark.parametrize("has_pilot", [False, True])

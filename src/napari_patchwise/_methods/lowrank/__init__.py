@@ -70,9 +70,9 @@ def explain(
     problem: Problem, settings: LowrankSettings, estimate: Estimate, *pixel: int
 ) -> GroupExplanation:
     if problem.task == "denoise" or (problem.sigma and _is_mostly_denoising(problem)):
-        search, level = denoising_passes(problem, settings.quality)[1].search, problem.sigma
-        if quick.suits(problem, settings.quality):
-            search = quick.SEARCH
+        search, level = quick.SEARCH, problem.sigma
+        if not quick.suits(problem, settings.quality):
+            search = denoising_passes(problem, settings.quality)[1].search
     else:
         schedule = schedule_for(problem, settings.quality)
         search = shaped(schedule.searches[0], problem, problem.shape)

@@ -41,18 +41,6 @@ class Pass:
 _LIGHT_NOISE, _HEAVY_NOISE = 13, 42
 
 _PASSES = {
-    ("fast", "normal"): (
-        Pass(Search(6, 32, 6, 32), 3.85, 4),
-        Pass(Search(6, 32, 6, 32), 0.85, 3, feedback=0.23),
-    ),
-    ("fast", "heavy"): (
-        Pass(Search(7, 32, 6, 32), 4.3, 4),
-        Pass(Search(8, 32, 6, 32), 1.0, 4, feedback=0.15),
-    ),
-    ("fast", "colour"): (
-        Pass(Search(3, 32, 3, 32), 3.0, 3),
-        Pass(Search(4, 48, 4, 32), 0.83, 4, feedback=0.12),
-    ),
     ("balanced", "light"): (
         Pass(Search(4, 24, 3, 32), 2.5, 3),
         Pass(Search(6, 48, 6, 64), 0.83, 1, feedback=0.12),

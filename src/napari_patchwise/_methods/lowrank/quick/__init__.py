@@ -1,4 +1,4 @@
-"""The denoiser of quality "fast", for a plane with white noise: groups of similar patches, shrunk
+"""The denoiser of quality "fast", for a lone plane: groups of similar patches, shrunk
 in fixed bases, which spares finding each group's own.
 
 It follows Dabov, Foi, Katkovnik and Egiazarian, "Image Denoising by Sparse 3-D Transform-Domain

@@ -24,16 +24,17 @@ from napari_patchwise._patches.simd import (
 SIDE, STRIDE, WINDOW = 8, 4, 32
 REACH = WINDOW // 2
 
-# Each lane keeps its 4 nearest. With rows this far apart, a straight edge crosses all the lanes.
+# Each lane keeps its 2 nearest. With rows this far apart, a straight edge crosses all the lanes.
 _PITCH = WINDOW + 3
-_FINALISTS = 4 * LANES
+_FINALISTS = 2 * LANES
 _FAR = 1e37
 _TIE_BREAK = 1e-3  # for each squared pixel of offset, so that among equal patches the closest win
 
 
 @kernel
 def match_grid(guide: np.ndarray, inside: tuple[int, int, int, int], size: int) -> np.ndarray:
-    """(references, size) flat positions in the tile `guide`, the nearest first.
+    """(references, size) flat positions in the tile `guide`, the nearest first. A few of the
+    farthest may give way to the next nearest.
 
     The references lie `REACH` inside its frame. The other patches lie within `inside`: a top,
     bottom, left and right.
@@ -143,30 +144,24 @@ def _correlate(products: np.ndarray, guide: np.ndarray, origin: int) -> None:
 
 @kernel
 def _shortlist(finalists: np.ndarray, distances: np.ndarray, tags: np.ndarray) -> None:
-    """The four least distances of each lane, tagged with their places."""
-    first = second = third = fourth = splat(np.inf)
+    """The two least distances of each lane, tagged with their places."""
+    first = second = splat(np.inf)
     for at in range(0, len(tags), LANES):
-        rest = tagged(load(distances, at), load(tags, at))
-        first, rest = minimum(first, rest), maximum(first, rest)
-        second, rest = minimum(second, rest), maximum(second, rest)
-        third, rest = minimum(third, rest), maximum(third, rest)
-        fourth = minimum(fourth, rest)
+        new = tagged(load(distances, at), load(tags, at))
+        first, second = minimum(first, new), minimum(second, maximum(first, new))
     store(finalists, 0, first)
     store(finalists, LANES, second)
-    store(finalists, 2 * LANES, third)
-    store(finalists, 3 * LANES, fourth)
 
 
 @kernel
 def _rank(ranks: np.ndarray, finalists: np.ndarray) -> None:
     """How many finalists are less than each. Their tags make them all differ."""
     one, zero = splat(1.0), splat(0.0)
-    for at in range(0, _FINALISTS, 2 * LANES):
-        these, those = load(finalists, at), load(finalists, at + LANES)
-        under_these = under_those = zero
-        for other in range(_FINALISTS):
-            rival = load_splat(finalists, other)
-            under_these += where_less(rival, these, one, zero)
-            under_those += where_less(rival, those, one, zero)
-        store(ranks, at, under_these)
-        store(ranks, at + LANES, under_those)
+    firsts, seconds = load(finalists, 0), load(finalists, LANES)
+    under_firsts = under_seconds = zero
+    for other in range(_FINALISTS):
+        rival = load_splat(finalists, other)
+        under_firsts += where_less(rival, firsts, one, zero)
+        under_seconds += where_less(rival, seconds, one, zero)
+    store(ranks, 0, under_firsts)
+    store(ranks, LANES, under_seconds)
