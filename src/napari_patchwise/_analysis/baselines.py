@@ -90,7 +90,7 @@ def _best_linear_filter(job: Job, colours: np.ndarray) -> Work:
     # The margin fades out: a jump where it wraps round would pass for detail worth keeping.
     fade = np.outer(*(tukey(size, 2 * reach / size) for size in shape))
     spectrum = fft.rfft2(mean + fade * (padded - mean))
-    probe = fft.rfft2(fade * pad_plane(draw_noise(job.noise, colours), margins, boundary))
+    probe = fft.rfft2(fade * pad_plane(draw_noise(job.all_noise, colours), margins, boundary))
     power, noise_power = (np.sum(np.abs(values) ** 2, axis=0) for values in (spectrum, probe))
 
     blur = 1.0 if psf is None else transfer_function(psf, shape)

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from napari_patchwise._analysis.noise_probe import draw_noise
+from napari_patchwise._analysis.noise_probe import draw_noise, without_impulses
 from napari_patchwise._model.operators import margins_of
 from napari_patchwise._pipeline.job import Job
 
@@ -57,15 +57,15 @@ class Residual:
 
 def residual_of(job: Job, restored: np.ndarray) -> Residual:
     """For a job of one plane, and the image that it gave."""
-    observed = job.read(())
+    observed = without_impulses(job.noise, job.read(()))
     noiseless = replace(job.damage, mask=None, noise=None)
     predicted = noiseless.apply(restored, channel_axis=job.layout.channel_axis)
     values = observed - job.layout.to_planes(predicted)[: len(observed)]
     valid = np.isfinite(values) & _clear_of_the_frame(job)
     values = np.where(valid, values, 0)
 
-    expected = np.where(valid, draw_noise(job.noise, observed), 0)
-    if job.noise.is_zero or not expected.any():
+    expected = np.where(valid, draw_noise(job.all_noise, observed), 0)
+    if job.all_noise.is_zero or not expected.any():
         return Residual(values.astype(np.float32), None, 0.0)
     level = float(np.sqrt(np.sum(values**2) / np.sum(expected**2)))
     return Residual(values.astype(np.float32), level, _patterned_share(values, expected))

@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from napari_patchwise._analysis.noise_probe import draw_noise
+from napari_patchwise._analysis.noise_probe import draw_noise, without_impulses
 from napari_patchwise._methods.contract import part
 from napari_patchwise._methods.settings import MAX_STRENGTH
 from napari_patchwise._model.noise import NoiseModel
@@ -36,14 +36,14 @@ class Tuning:
 
 def tune_strength(job: Job, measured: NoiseModel) -> Generator[float, None, Tuning]:
     """For a denoising job of one plane. `measured` is the noise estimated from the image."""
-    if measured.is_zero or job.noise.is_zero:
+    if measured.is_zero or job.all_noise.is_zero:
         raise ValueError("There is no noise to remove, so every strength gives the same result.")
-    job, observed = job.calibrated(job.calibrate(())), job.read(())
+    job, observed = job.calibrated(job.calibrate(())), without_impulses(measured, job.read(()))
     probe = draw_noise(measured, observed)
     nudged = np.array(job.layout.to_planes(job.observed), np.float64)
     nudged[: len(probe)] += _NUDGE * probe
     jobs = job, replace(job, observed=job.layout.from_planes(nudged))
-    variance, assumed = (np.nanmean(noise.variance(observed)) for noise in (measured, job.noise))
+    variance, assumed = np.mean(probe**2), np.mean(draw_noise(job.all_noise, observed) ** 2)
     matched = min(math.sqrt(variance / assumed), MAX_STRENGTH / _RATIO)
 
     def risk(strength: float) -> Generator[float, None, float]:

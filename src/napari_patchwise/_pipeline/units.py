@@ -14,7 +14,7 @@ WORKING_SPAN = 255.0
 _TYPICAL_LEVEL = 0.5
 # Grainy noise that cannot be whitened is taken for stronger white noise, or it stays as blotches.
 _RAISING_POWER = 0.4  # 0.5 would give its level at the coarsest scales
-# Coarse grain strays from its model. A higher power leaves less of it, and less of the faintest detail.
+# Coarse grain strays from its model. A higher power leaves less of it, and less faint detail.
 _GRAIN_ALLOWANCE = 1.08
 _NO_NOISE = 1e-4  # of the span, for a channel that has none beside others that have
 

@@ -9,6 +9,7 @@ from napari.components import ViewerModel
 from napari.layers import Image, Labels
 from psygnal import Signal
 
+from napari_patchwise._gui.forms.found_noise import FoundNoiseForm
 from napari_patchwise._gui.forms.noise import ESTIMATE, NONE, NoiseForm
 from napari_patchwise._gui.forms.psf import PsfForm, PsfMaker
 from napari_patchwise._gui.forms.rows import Form, LayerPicker, button, column, row
@@ -70,7 +71,8 @@ class DamageForm:
         self.paint_button = button("Paint", "Paint on the mask, or on a new one.", self._paint)
         self.paint_button.max_width = 56
         self._mask_row = Form([row(self.mask, self.paint_button, label="Mask")])
-        self.noise = NoiseForm(can_estimate=True)
+        self.found_noise = FoundNoiseForm(viewer)
+        self.noise = NoiseForm(self.found_noise)
         self.sampling, self.boundary = sampling_field(), boundary_field()
         self.basic = column(Form([self.task, self.factor]), self.psf, self._mask_row, self.noise)
         self.advanced = Form([self.sampling, self.boundary])

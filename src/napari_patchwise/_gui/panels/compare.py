@@ -220,12 +220,13 @@ def _try(
 
 def _tuned(request: Request, box: Box | None) -> Generator[float | Tuning, None, None]:
     """The middle of a large plane is enough."""
-    blind = replace(request, damage=replace(request.damage, noise=None)).job()
+    blind = replace(request, damage=replace(request.damage, noise=None))
     rows, columns = (
         slice(max(size - _TUNED_SIDE, 0) // 2, min((size + _TUNED_SIDE) // 2, size))
-        for size in blind.layout.plane
+        for size in blind.job().layout.plane[-2:]
     )
-    tuning = yield from tune_strength(request.part(box or (rows, columns)).job, blind.noise)
+    given, measured = (one.part(box or (rows, columns)).job for one in (request, blind))
+    tuning = yield from tune_strength(given, measured.all_noise)
     yield tuning
 
 

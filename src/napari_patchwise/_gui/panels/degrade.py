@@ -40,6 +40,7 @@ from napari_patchwise._gui.layers.placement import (
 )
 from napari_patchwise._gui.layers.psfs import PSF, psf_keywords
 from napari_patchwise._gui.panels.base import NO_IMAGE, Panel
+from napari_patchwise._gui.panels.restore import RestorePanel
 from napari_patchwise._model.checks import MAX_FACTOR, check_number
 from napari_patchwise._model.degradation import Degradation
 from napari_patchwise._model.layout import Layout
@@ -77,8 +78,13 @@ class DegradePanel(Panel):
             label="Mask",
             tooltip="A Labels layer the size of the damaged image, painted where to lose pixels.",
         )
-        self.noise = NoiseForm(can_estimate=False)
+        self.noise = NoiseForm()
         self.noise.kind.value = WHITE
+        self.copy_button = button(
+            "Use the noise that Restore found",
+            "Simulate the noise of the image that Restore last measured, with its grain and law.",
+            self._copy_noise,
+        )
         self.seed = SpinBox(
             label="Seed", max=999_999, tooltip="The same seed gives the same noise and holes."
         )
@@ -91,6 +97,7 @@ class DegradePanel(Panel):
             self.psf,
             Form([self.factor, self.sampling, self.holes, self.missing, self.mask]),
             self.noise,
+            self.copy_button,
             self.advanced,
             self.folder_fold,
         )
@@ -119,6 +126,15 @@ class DegradePanel(Panel):
         with self.reporting():
             work = _degrade(pixels_of(source), channel_axis_of(source), self._order())
             self.start(work, partial(self._show, source), needs=source)
+
+    def _copy_noise(self) -> None:
+        with self.reporting():
+            restore = RestorePanel.of(self.viewer)
+            if restore is None or (found := restore.damage.found_noise.found) is None:
+                raise ValueError(
+                    "First preview or run a noisy image in Restore, with 'Estimate it'."
+                )
+            self.noise.fill(found.model)
 
     def _order(self) -> "_Order":
         damage = Degradation(

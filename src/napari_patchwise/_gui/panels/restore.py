@@ -31,10 +31,11 @@ from napari_patchwise._gui.layers.results import show_result
 from napari_patchwise._gui.layers.stage import Stage, take_turn
 from napari_patchwise._gui.panels.base import NO_IMAGE, Panel
 from napari_patchwise._gui.work import running
+from napari_patchwise._gui.work.found import FoundNoise
 from napari_patchwise._gui.work.preview import Preview
 from napari_patchwise._gui.work.request import Box, Request
 from napari_patchwise._gui.work.saving import PATTERNS, Saving
-from napari_patchwise._model.noise import NoiseModel
+from napari_patchwise._model.noise_words import in_words
 from napari_patchwise._model.recipe import Recipe
 
 _NO_REFERENCE, _RECORDED_REFERENCE = "None", "As recorded"
@@ -124,6 +125,7 @@ class RestorePanel(Panel):
         self.preview.moved.connect(self.before_after.show_after)
         self.preview.found_noise.connect(self._on_preview_working)
         self.adopt(self.preview.worker)
+        self.adopt(self.damage.found_noise.plot.worker)
         # Work also ends when a layer is deleted, and the list must not change under that.
         self.worker.ended.connect(lambda _: self.soon(self._draft.drop))
         for event in (
@@ -276,9 +278,16 @@ class RestorePanel(Panel):
         self._measured = {}  # a new one, since a cancelled run may yet write to the old
         self.damage.noise.show_found(None)
 
-    def _on_preview_working(self, noise: NoiseModel) -> None:
+    def _on_preview_working(self, noise: FoundNoise) -> None:
         self.damage.noise.show_found(noise)
         self.clear_error()
+
+    def _report(self, named: Image | None, done: running.Finished) -> str:
+        """The noise is described in its own form, and doubts are shown as warnings."""
+        noise = in_words(done.record.job.all_noise)
+        findings = [f for f in done.record.result.findings if f not in self.warning.text + noise]
+        heading = [] if named is None else [f"{named.name}: {noise}"]
+        return "\n".join([*heading, done.report, *findings])
 
     def _show(
         self, turn: int, is_one_of_many: bool, estimates_psf: bool, pair: tuple[Image, Any]
@@ -294,8 +303,7 @@ class RestorePanel(Panel):
                 show_estimate(self.viewer, source, step.record.job.damage.psf)
             show_result(self.viewer, source, step.record, step.views, keep_earlier, turn)
             self.preview.bring_forward()
-            heading = f"{source.name}: {step.record.job.noise}. " if is_one_of_many else ""
-            self._reports.append(heading + step.report)
+            self._reports.append(self._report(source if is_one_of_many else None, step))
             self.status.say("\n".join(self._reports))
         elif source is self.source.layer:
             self.damage.noise.show_found(step)

@@ -27,10 +27,10 @@ from napari_patchwise._gui.layers.placement import (
 )
 from napari_patchwise._gui.layers.sight import check_plane_is_shown, middle_of_view
 from napari_patchwise._gui.layers.stage import Stage, take_turn
+from napari_patchwise._gui.work.found import FoundNoise
 from napari_patchwise._gui.work.request import Box, Request
 from napari_patchwise._gui.work.worker import Worker, message_of
 from napari_patchwise._methods.contract import Estimate
-from napari_patchwise._model.noise import NoiseModel
 
 _FIRST_SIDE, _LARGEST_SIDE = 128, 2048
 _WORTH_A_FRAME = 0.5  # seconds that a result must be off for an estimate to be drawn
@@ -51,7 +51,7 @@ class Preview:
     """`ask` gives the current request. The layers exist only while the preview is on."""
 
     moved = Signal()
-    found_noise = Signal(NoiseModel)
+    found_noise = Signal(FoundNoise)
     shown = Signal()
 
     def __init__(self, viewer: ViewerModel, ask: Callable[[], Request]) -> None:
@@ -213,8 +213,8 @@ class Preview:
         if self.layer is not None:
             self.layer.visible = False
 
-    def _show(self, step: NoiseModel | _Frame) -> None:
-        if isinstance(step, NoiseModel):
+    def _show(self, step: FoundNoise | _Frame) -> None:
+        if isinstance(step, FoundNoise):
             self.found_noise.emit(step)
             return
         self._frame = step
@@ -250,11 +250,11 @@ class Preview:
 
 def _frames(
     request: Request, box: Box, is_first: bool
-) -> Generator[float | NoiseModel | _Frame, None, None]:
+) -> Generator[float | FoundNoise | _Frame, None, None]:
     """Estimates are shown only while the box is empty: later, they would make it flicker."""
     yield from request.measure()
     job = request.job(request.index)
-    yield job.noise
+    yield FoundNoise.by(job)
     before = np.asarray(job.observed[(*request.index, *box)], np.float32)
     origin = (*request.index, box[0].start, box[1].start)
     started, drawn, done = time.perf_counter(), -math.inf, 0.0

@@ -15,7 +15,7 @@ from napari_patchwise._gui.layers.placement import pixels_of
 from napari_patchwise._methods.contract import finish
 from napari_patchwise._model.degradation import Degradation
 from napari_patchwise._model.findings import warn_of_doubts
-from napari_patchwise._model.noise import as_noise_model
+from napari_patchwise._model.noise import as_noise_model, cut_noise
 from napari_patchwise._pipeline.job import Job
 from napari_patchwise._pipeline.limits import why_too_large
 from napari_patchwise._pipeline.previews import Previews
@@ -135,7 +135,9 @@ class Request:
         observed, mask = self.observed[planes], job.damage.mask
         if mask is not None and mask.shape != job.layout.plane:
             mask = mask[planes]
-        layout, damage = replace(job.layout, shape=observed.shape), replace(job.damage, mask=mask)
+        noise = cut_noise(job.all_noise, [range(at, at + 1) for at in self.index])
+        damage = replace(job.damage, mask=mask, noise=noise)
+        layout = replace(job.layout, shape=observed.shape)
         return replace(job, observed=observed, layout=layout, damage=damage)
 
     def _prepared(self) -> Job:

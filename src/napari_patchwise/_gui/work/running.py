@@ -21,10 +21,10 @@ from napari_patchwise._files.to_zarr import steps_to_zarr
 from napari_patchwise._gui.layers.describing import axes_of, channel_of
 from napari_patchwise._gui.layers.maps import View, views_of
 from napari_patchwise._gui.layers.memory import Restored
+from napari_patchwise._gui.work.found import FoundNoise
 from napari_patchwise._gui.work.request import Request
 from napari_patchwise._gui.work.saving import file_name
 from napari_patchwise._model.diagnostics import with_each
-from napari_patchwise._model.noise import NoiseModel
 from napari_patchwise._model.restoration import Restoration
 from napari_patchwise._pipeline.job import Job, Update
 from napari_patchwise._pipeline.tiles import restore_window
@@ -70,7 +70,7 @@ def run_each(requests: Sequence[Request], keeping: Keeping) -> Generator[Any, No
 
 def run(
     request: Request, keeping: Keeping
-) -> Generator[float | NoiseModel | Draft | Finished, None, None]:
+) -> Generator[float | FoundNoise | Draft | Finished, None, None]:
     started, reference = time.perf_counter(), request.reference
     yield from request.measure()
     if request.index and not request.all_slices:
@@ -80,7 +80,7 @@ def run(
     else:
         job, origin = request.job(), (0,) * request.source.ndim
         updates = job.steps()
-    yield job.noise
+    yield FoundNoise.by(job)
     if keeping.always_zarr or _is_large(job):
         yield from _into_zarr(job, origin, keeping.zarr_folder, request.source)
         return
