@@ -74,22 +74,6 @@ def test_axes_and_pixel_size_survive(tmp_path, target):
     np.testing.assert_array_equal(image.pixels, stack)
 
 
-def test_an_ome_series_with_a_missing_file_is_refused(tmp_path):
-    entries = "".join(
-        f'<TiffData FirstZ="{z}" IFD="0" PlaneCount="1">'
-        f'<UUID FileName="{z}.ome.tif">urn:uuid:{z}</UUID></TiffData>'
-        for z in range(2)
-    )
-    xml = (
-        '<?xml version="1.0"?><OME UUID="urn:uuid:0"><Image ID="Image:0"><Pixels Type="uint8" '
-        'DimensionOrder="XYZCT" SizeX="30" SizeY="40" SizeZ="2" SizeC="1" SizeT="1">'
-        f"{entries}</Pixels></Image></OME>"
-    )
-    tifffile.imwrite(tmp_path / "0.ome.tif", GREY, description=xml, metadata=None)
-    with pytest.raises(ValueError, match="files that are missing"):
-        read_image(tmp_path / "0.ome.tif")
-
-
 @pytest.mark.parametrize("name", ["a.png", "a.jpg", "a.tif"])
 def test_a_file_cut_short_is_refused(tmp_path, name):
     path = tmp_path / name

@@ -11,7 +11,7 @@ from typing import Any
 
 from napari_patchwise._files.gate import Gate
 from napari_patchwise._files.one_file import stem_of
-from napari_patchwise._files.reading import SUFFIXES, format_of, images_in
+from napari_patchwise._files.reading import SUFFIXES, files_of, format_of, images_in
 from napari_patchwise._model.recipe import Recipe
 
 Pair = tuple[Path, Path]
@@ -37,12 +37,17 @@ def is_folder(path: Path) -> bool:
 def pair_files(
     inputs: Sequence[Path], output: Path, suffix: str | None, as_float: bool
 ) -> list[Pair]:
-    """Each image among `inputs` with its namesake in the folder `output`."""
+    """Each image among `inputs` with its namesake in the folder `output`. An OME series in
+    several files is one image, named as the first of them."""
     if (output.exists() or output.suffix.lower() in SUFFIXES) and not is_folder(output):
         raise ValueError(f"The output for several images must be a folder, and {output} is not.")
-    pairs = []
+    pairs: list[Pair] = []
+    in_series: set[Path] = set()
     for entry in inputs:
         for source in images_in(entry) if is_folder(entry) else [entry]:
+            if source.resolve() in in_series:
+                continue
+            in_series |= {file.resolve() for file in files_of(source) - {source}}
             kind = SUFFIXES.get(source.suffix.lower())
             needs_tiff = kind is None or (as_float and kind in ("PNG", "JPEG"))
             ending = suffix or (".tif" if needs_tiff else None)
@@ -62,10 +67,12 @@ def run_batch(
     `also_read` are the run's other inputs, as a `Gate` takes them. `at_once` files advance in turn,
     which keeps the workers of a cluster busy.
     """
-    gate = Gate([*(source for source, _ in pairs), *also_read], overwrite)
-    for path in also_read:
-        if isinstance(path, Path) and path.is_dir():
-            gate.protect(*path.iterdir())  # a mask may be a link to somewhere else
+    gate = Gate(also_read, overwrite)
+    for path in [*(source for source, _ in pairs), *also_read]:
+        if isinstance(path, Path):
+            # A file in a folder of masks may be a link to somewhere else.
+            for entry in [path, *path.iterdir()] if is_folder(path) else [path]:
+                gate.protect(*files_of(entry))
 
     def attempt(source: Path, target: Path) -> Generator[float, None, Outcome]:
         caught: list[str] = []

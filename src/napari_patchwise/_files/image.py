@@ -42,8 +42,6 @@ class Image:
         The file's whole metadata, which goes into an output of the same kind.
     notes
         The same as text, for an output of another kind.
-    dialect, display
-        Of a TIFF: "imagej" or "ome", and that dialect's look-up tables or channel names.
     """
 
     pixels: Any
@@ -54,8 +52,6 @@ class Image:
     optics: Optics = field(default_factory=Optics)
     header: Header | None = None
     notes: dict[str, str] = field(default_factory=dict)
-    dialect: str | None = None
-    display: dict[str, Any] = field(default_factory=dict)
 
     @property
     def names(self) -> str:

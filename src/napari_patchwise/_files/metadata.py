@@ -18,6 +18,8 @@ MICROMETERS = {
     "inch": 25400.0,
     "meter": 1e6,
 }
+PAPER_UNITS = ("inch", "centimeter")
+"""A scanner's or a printer's, which say nothing of the optics."""
 
 Colour = tuple[int, int, int]
 
@@ -54,6 +56,10 @@ class Header:
     entries: Any
     axes: tuple[Axis, ...]
     shape: tuple[int, ...]
+
+    @property
+    def names(self) -> str:
+        return "".join(axis.name for axis in self.axes)
 
 
 def finite(value: Any) -> float | None:

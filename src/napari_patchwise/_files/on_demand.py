@@ -34,15 +34,16 @@ class Raw:
 
 @dataclass(frozen=True)
 class Segmented:
-    """The first image of a TIFF, in strips or tiles."""
+    """The first image of a TIFF, in strips or tiles. `xml` is its checked OME metadata."""
 
     path: Path
     shape: tuple[int, ...]
     dtype: np.dtype
+    xml: str | None
 
     @property
     def array(self) -> Any:
-        return _open_tiff(self.path, self.path.stat().st_mtime_ns)
+        return _open_tiff(self.path, self.path.stat().st_mtime_ns, self.xml)
 
     def __getitem__(self, key: Any) -> np.ndarray:
         return self.array[key]
@@ -56,6 +57,7 @@ def as_dask(stored: Raw | Segmented, names: str) -> Any:
     check_loadable(least, stored.dtype.itemsize)
     wanted = [{"Y": TILE_SIDE, "X": TILE_SIDE, "S": 4}.get(name, 1) for name in names]
     chunks = tuple(math.ceil(size / step) * step for size, step in zip(wanted, least, strict=True))
+    check_size(stored.shape, chunks)
     meta = np.empty((0,) * len(names), stored.dtype)
     return da.from_array(_Sliceable(stored), chunks, name=False, fancy=False, meta=meta)
 
@@ -72,7 +74,8 @@ class _Sliceable:
 
 
 @lru_cache(maxsize=2)
-def _open_tiff(path: Path, modified: int) -> Any:
+def _open_tiff(path: Path, modified: int, xml: str | None) -> Any:
     import zarr
 
-    return zarr.open_array(tifffile.imread(path, aszarr=True, series=0, level=0), mode="r")
+    with tifffile.TiffFile(path, omexml=xml, is_ome=bool(xml)) as file:
+        return zarr.open_array(file.aszarr(series=0, level=0), mode="r")

@@ -63,6 +63,15 @@ def read_image(path: Path) -> Image:
     return image
 
 
+def files_of(path: Path) -> frozenset[Path]:
+    """All that reading it would use: an OME series may lie in many files."""
+    try:
+        is_tiff = format_of(path) == "TIFF"
+    except OSError:
+        is_tiff = False
+    return frozenset({path}) | (tiff.series_files(path) if is_tiff else frozenset())
+
+
 def recipe_in(path: Path, kind: str) -> str | None:
     """The JSON that a result of ours carries."""
     with _decoding(kind):

@@ -6,9 +6,11 @@ from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 
-from napari_patchwise._files.formats import ome_zarr
+from napari_patchwise._files.formats import ome_zarr, tiff
+from napari_patchwise._files.formats.tiff.imagej import VALUE_CALIBRATION
 from napari_patchwise._files.gate import Gate
 from napari_patchwise._files.image import Image, loaded
+from napari_patchwise._files.metadata import warn_of_loss
 from napari_patchwise._files.reading import FORMATS, SUFFIXES
 from napari_patchwise._model.storage import written_whole
 
@@ -27,6 +29,13 @@ def check_writable(path: Path, image: Image, gate: Gate) -> None:
     gate.check(path)
     if kind == "Zarr":
         ome_zarr.check_storable(path, image, gate)
+    if VALUE_CALIBRATION in image.notes and not (
+        kind == "TIFF" and tiff.keeps_value_calibration(image, _asks_for_ome(path))
+    ):
+        warn_of_loss(
+            "ImageJ's calibration of the values will not apply to the output, which holds raw "
+            "values. To keep it, save an ImageJ file as .tif in its own type."
+        )
     image = image.transposed(image.plane_last())
     shape = image.pixels.shape
     has_alpha = image.alpha is not None or (image.is_colour and shape[-1] == 4)
@@ -62,6 +71,12 @@ def output_file(path: Path, gate: Gate) -> Iterator[Path]:
 
 def encode(draft: Path, path: Path, image: Image, recipe: str | None = None) -> None:
     """Fill the `draft` of the `output_file` `path`."""
-    if path.stem.lower().endswith(".ome") and image.dialect != "ome":
-        image = replace(image, dialect="ome", display={})
-    FORMATS[format_for(path)].write(draft, replace(image, pixels=loaded(image.pixels)), recipe)
+    image, kind = replace(image, pixels=loaded(image.pixels)), format_for(path)
+    if kind == "TIFF":
+        tiff.write(draft, image, recipe, _asks_for_ome(path))
+    else:
+        FORMATS[kind].write(draft, image, recipe)
+
+
+def _asks_for_ome(path: Path) -> bool:
+    return path.stem.lower().endswith(".ome")

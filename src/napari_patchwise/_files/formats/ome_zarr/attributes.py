@@ -26,6 +26,7 @@ _REWRITTEN = ("multiscales", "omero", OURS)
 # They describe other levels, or members, than a result has.
 _STALE = ("coordinateTransformations", "metadata", "image-label", "labels", "_ARRAY_DIMENSIONS")
 _WAVELENGTHS = {"emission": "emissionWave", "excitation": "excitationWave"}  # OMERO's, in nm
+_UNIT = re.compile(r"\w*(meter|second)|angstrom|foot|inch|mile|parsec|yard|day|hour|minute")
 _SAMPLES = {"Red": "FF0000", "Green": "00FF00", "Blue": "0000FF", "Alpha": "FFFFFF"}
 _COLOURS = ("00FF00", "FF00FF", "00FFFF", "FFFF00", "FF0000", "0000FF")
 
@@ -103,7 +104,8 @@ class Arrangement:
         for axis, label, entry in zip(axes, labels, own, strict=True):
             kind = str(custom.get("type", "other")) if entry is custom else _TYPES[axis.name]
             rest = {key: value for key, value in entry.items() if key != "unit"}
-            unit = {"unit": axis.unit} if axis.unit else {}
+            unit = {"unit": axis.unit} if _UNIT.fullmatch(axis.unit or "") else {}
+            unit = {"unit": axis.unit} if axis.unit and axis.unit == entry.get("unit") else unit
             entries.append(rest | {"name": label, "type": kind} | unit)
         return cls(order, axes, entries)
 

@@ -1,51 +1,104 @@
-"""Reading TIFF: plain, ImageJ and OME."""
+"""Reading TIFF: which pages are the image, and whether all of them are there."""
 
 import logging
 import math
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import replace
+from dataclasses import dataclass
 from logging.handlers import BufferingHandler
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import tifffile
-from tifffile import EXTRASAMPLE, PHOTOMETRIC
+from tifffile import PHOTOMETRIC
 
-from napari_patchwise._files.formats.tiff.metadata import RECIPE_TAG, read_axes, read_display
-from napari_patchwise._files.image import LARGEST_LOADED, Image, loaded
+from napari_patchwise._files.formats.tiff import imagej, ome, plain, tags
+from napari_patchwise._files.formats.tiff.ome_series import as_text, read_series
+from napari_patchwise._files.formats.tiff.samples import Samples, as_shown
+from napari_patchwise._files.image import LARGEST_LOADED, Image, check_loadable, loaded
 from napari_patchwise._files.on_demand import Raw, Segmented, as_dask
 from napari_patchwise._model.axes import Axis
+from napari_patchwise._pipeline.limits import MAX_CHUNKS
 
-_ALPHAS = (EXTRASAMPLE.ASSOCALPHA, EXTRASAMPLE.UNASSALPHA)
-_GREYS = (PHOTOMETRIC.MINISBLACK, PHOTOMETRIC.MINISWHITE)
+KIND = "TIFF"
+
+_MICRO_MANAGER_AXES = ("Channels", "Slices", "Positions", "Frames")
+
+
+@dataclass(frozen=True)
+class Entries:
+    """A TIFF's header. `document` is what the module of its `dialect` made of it."""
+
+    dialect: str
+    document: Any
+    tags: tuple[tags.Tag, ...]
+    samples: Samples | None
 
 
 def read(path: Path) -> Image:
-    with _refusing_damage(), tifffile.TiffFile(path) as file:
-        if not file.series:
-            raise ValueError("It holds no image.")
-        series, page = file.series[0], file.series[0].keyframe
-        _check_whole(series)
-        axes = read_axes(file)
-        if len(file.series) > 1 and _is_pile_of_pages(file):
-            pixels = np.stack([loaded(_pixels(path, one)) for one in file.series])
-            axes = (Axis("Q"), *axes)
-        else:
-            _check_is_main(file)
-            pixels = _pixels(path, series)
-        dialect = series.kind if series.kind in ("imagej", "ome") else None
-        image = Image(
-            pixels, axes, None, page.iccprofile, dialect=dialect, display=read_display(file)
-        )
-        return _as_shown(image, page).upright(page.tags.valueof("Orientation"))
+    with _refusing_damage():
+        found = read_series(path)
+        xml = found and as_text(found.root)
+        with tifffile.TiffFile(path, omexml=xml, is_ome=bool(found)) as file:
+            _check_acquisition(file)
+            if not file.series:
+                raise ValueError("It holds no image.")
+            series, page = file.series[0], file.series[0].keyframe
+            image, samples = as_shown(_stored(path, file, xml), page, series.kind == "imagej")
+            document: Any
+            if series.kind == "imagej":
+                dialect, (image, document) = "imagej", imagej.described(image, file)
+            elif found and series.kind == "ome":
+                dialect, (image, document) = "ome", ome.described(image, found.root)
+            elif found and series.kind == "mmstack":  # its XML may order the planes otherwise
+                dialect, (image, document) = "other", ome.described(image, found.root)
+            else:
+                dialect, (image, document) = "plain", plain.described(image, file)
+            entries = Entries(dialect, document, tags.read_tags(page), samples)
+            return image.upright(page.tags.valueof("Orientation")).with_header(KIND, entries)
 
 
 def recipe_in(path: Path) -> str | None:
     with tifffile.TiffFile(path) as file:
-        return file.pages.first.tags.valueof(RECIPE_TAG)
+        recipe = file.pages.first.tags.valueof(tags.RECIPE)
+    return recipe if isinstance(recipe, str) else None
+
+
+def _stored(path: Path, file: Any, xml: str | None) -> Image:
+    series, page = file.series[0], file.series[0].keyframe
+    _check_whole(series)
+    resolution = tags.resolution_of(page)
+    axes = tuple(resolution.get(name, Axis(name)) for name in _names(series))
+    if len(file.series) > 1 and _is_pile_of_pages(file):
+        check_loadable((len(file.series), *series.shape), series.dtype.itemsize)
+        for one in file.series[1:]:
+            _check_whole(one)
+        pixels = np.stack([loaded(_pixels(path, one, xml)) for one in file.series])
+        axes = (Axis("Q"), *axes)
+    else:
+        _check_is_main(file)
+        pixels = _pixels(path, series, xml)
+    profile = page.iccprofile if isinstance(page.iccprofile, bytes) else None
+    return Image(pixels, axes, profile=profile, notes=tags.notes_of(page))
+
+
+def _names(series: Any) -> str:
+    page, shape, letters = series.keyframe, series.shape, series.axes
+    names = "".join(
+        letter if letter in "TZCYXS" and letters.count(letter) == 1 else "Q" for letter in letters
+    )
+    if len(shape) > 2 and shape[-1] == 1 and names.endswith(("QYX", "YXS", "YXQ")):
+        return names[:-3] + ("YXQ" if "C" in names else "YXC")  # one sample, as its own axis
+    is_rgb = page.photometric == PHOTOMETRIC.RGB and page.axes == "YXS" and shape[-3:] == page.shape
+    if is_rgb and "S" not in names and names[-1] in "CQ":
+        names = names[:-1] + "S"
+    is_plane_last = names.replace("S", "").endswith("YX")
+    if "Y" in names and "X" in names and (is_plane_last or "S" not in names):
+        return names
+    plane = "YXS" if is_rgb and names.endswith("S") else "YX"  # an array saved under other names
+    return ("Q" * len(names) + plane)[-len(names) :]
 
 
 @contextmanager
@@ -62,12 +115,32 @@ def _refusing_damage() -> Iterator[None]:
             raise ValueError(f"It is damaged or cut short: {record.getMessage().split('> ')[-1]}.")
 
 
+def _check_acquisition(file: Any) -> None:
+    """tifffile lists every frame that Micro-Manager says it planned."""
+    summary = (file.micromanager_metadata or {}).get("Summary", {}) if file.is_mmstack else {}
+    count = math.prod(int(summary.get(key, 1)) for key in _MICRO_MANAGER_AXES)
+    if count > MAX_CHUNKS:
+        raise ValueError(f"It declares {count:,} planes, and the limit is {MAX_CHUNKS:,}.")
+
+
 def _check_whole(series: Any) -> None:
+    """tifffile fills with zeros whatever a header declares and the file lacks."""
+    page, size = series.keyframe, series.keyframe.parent.filehandle.size
     if series.kind == "ome" and (missing := sum(page is None for page in series.pages)):
         raise ValueError(
             f"It is part of an OME series, and {missing} of the {len(series.pages)} planes are in "
             "files that are missing. Put all the files of the series in one folder."
         )
+    if series.dataoffset is not None:
+        is_short = series.dataoffset + series.nbytes > size
+    else:
+        ends = map(sum, zip(page.dataoffsets, page.databytecounts, strict=False))
+        # For these two, the series takes the header's word for its length.
+        pages = series.parent.pages if series.kind in ("imagej", "shaped") else series.pages
+        is_short = len(pages) * page.size < series.size or max(ends, default=0) > size
+        is_short = is_short or len(page.dataoffsets) < math.prod(page.chunked)
+    if is_short:
+        raise ValueError(f"It is cut short: it is too small to hold {series.shape} pixels.")
 
 
 def _is_pile_of_pages(file: Any) -> bool:
@@ -84,82 +157,11 @@ def _check_is_main(file: Any) -> None:
         warnings.warn(f"Only the first of its {len(file.series)} images is read.", stacklevel=2)
 
 
-def _pixels(path: Path, series: Any) -> Any:
+def _pixels(path: Path, series: Any, xml: str | None) -> Any:
     if series.nbytes <= LARGEST_LOADED or series is not series.parent.series[0]:
+        check_loadable(series.keyframe.chunks, series.dtype.itemsize)
         return series.asarray()
-    if series.dataoffset is None:
-        return as_dask(Segmented(path.resolve(), series.shape, series.dtype), series.axes)
-    if series.dataoffset + series.nbytes > path.stat().st_size:
-        raise ValueError(f"It is cut short: it is too small to hold {series.shape} pixels.")
+    if series.dataoffset is None or series.keyframe.parent is not series.parent:
+        return as_dask(Segmented(path.absolute(), series.shape, series.dtype, xml), series.axes)
     dtype = series.dtype.newbyteorder(series.parent.byteorder)
     return as_dask(Raw(path.resolve(), series.shape, dtype, series.dataoffset), series.axes)
-
-
-def _as_shown(image: Image, page: Any) -> Image:
-    if "S" in image.names:
-        image = _moved(image, image.names.index("S"), -1, "S")
-    kind = page.photometric
-    if kind == PHOTOMETRIC.YCBCR and page.compression in (6, 7, 33007, 34892):
-        kind = PHOTOMETRIC.RGB  # the JPEG decoder converts it
-    if kind == PHOTOMETRIC.PALETTE:
-        return _from_palette(image, page.colormap)
-    if kind == PHOTOMETRIC.SEPARATED and image.is_colour and image.pixels.shape[-1] == 4:
-        return _from_inks(image)
-    if kind not in (*_GREYS, PHOTOMETRIC.RGB):
-        name = getattr(kind, "name", kind)
-        raise ValueError(f"Its colour space, {name}, is not supported. Save it as RGB or grey.")
-
-    pixels, bits = image.pixels, np.max(page.bitspersample)
-    if bits < 8:
-        image = replace(image, pixels=np.rint(pixels * (255 / (2**bits - 1))).astype(np.uint8))
-    if image.is_colour and (kind in _GREYS or pixels.shape[-1] > 4):
-        if pixels.shape[-1] == 2 and page.extrasamples and page.extrasamples[0] in _ALPHAS:
-            grey, alpha = image.pixels[..., 0], loaded(image.pixels[..., 1])
-            image = replace(image, pixels=grey, alpha=alpha, axes=image.axes[:-1])
-        else:
-            image = _moved(image, -1, -3, "Q" if "C" in image.names else "C")
-    if kind != PHOTOMETRIC.MINISWHITE:
-        return image
-    if image.dialect == "imagej":  # an inverting look-up table over measured values
-        return replace(image, display=image.display | {"photometric": "miniswhite"})
-    return replace(image, pixels=_inverted(image.pixels, max(int(bits), 8)))
-
-
-def _moved(image: Image, source: int, target: int, name: str) -> Image:
-    axes = list(image.axes)
-    del axes[source]
-    axes.insert(target % len(image.axes), Axis(name))
-    return replace(image, pixels=np.moveaxis(image.pixels, source, target), axes=tuple(axes))
-
-
-def _inverted(pixels: Any, bits: int) -> Any:
-    if pixels.dtype.kind != "f":
-        return ~pixels if pixels.dtype.kind == "i" else (2**bits - 1) - pixels
-    pixels = loaded(pixels)
-    finite = pixels[np.isfinite(pixels)]
-    if not finite.size or 0 <= finite.min() <= finite.max() <= 1:
-        return 1 - pixels
-    return finite.max() + finite.min() - pixels
-
-
-def _from_palette(image: Image, colormap: np.ndarray | None) -> Image:
-    if colormap is None:
-        raise ValueError("It is a palette image, but its palette is missing.")
-    # Palettes should be 16-bit, and some are not.
-    palette = (colormap >> 8 if colormap.max() > 255 else colormap).astype(np.uint8).T
-    is_ramp = np.abs(np.diff(palette.astype(int), axis=0)).mean() < math.sqrt(len(palette)) / 2
-    if image.dialect == "imagej" and (is_ramp or "C" in image.names):
-        # A look-up table such as Green or Fire, over measured values.
-        return replace(image, display=image.display | {"colormap": colormap})
-    indices = loaded(image.pixels).astype(np.min_scalar_type(len(palette) - 1))
-    if (palette == palette[:, :1]).all():
-        return replace(image, pixels=palette[:, 0][indices], profile=None)
-    return replace(image, pixels=palette[indices], axes=(*image.axes, Axis("S")))
-
-
-def _from_inks(image: Image) -> Image:
-    inks = loaded(image.pixels)
-    full = 1 if inks.dtype.kind == "f" else np.iinfo(inks.dtype).max
-    colours = (full - inks[..., :3]) * (1 - inks[..., 3:] / np.float32(full))
-    colours = colours if inks.dtype.kind == "f" else np.rint(colours)
-    return replace(image, pixels=colours.astype(inks.dtype), profile=None)
