@@ -39,6 +39,16 @@ PRINTED = {
             {"averaging": "plain"},
         ],
     },
+    "linc": {
+        "denoise-50": [{"iterations": 12}],
+        "inpaint-30": [{"gradient_steps": 10}, {"preset": "paper"}],
+        "zoom": [{"preset": "paper"}],
+    },
+    "ssc-gsm": {
+        "denoise-20": [{"weighting": "plain"}, {"patch_size": 6, "group_size": 44}],
+        "denoise-100": [{"weighting": "plain"}, {"patch_size": 6, "group_size": 44}],
+        "deblur-box9": [{"annealing": 1}, {"momentum": 0}, {"threshold": 0}, {"damping": 1}],
+    },
 }
 
 

@@ -2,43 +2,25 @@
 
 import numpy as np
 import pytest
-from numpy.lib.stride_tricks import sliding_window_view
 from scipy.stats import multivariate_normal
 
 from napari_patchwise._methods.contract import finish
+from napari_patchwise._methods.linc.plan import Plan as LincPlan
 from napari_patchwise._methods.linc.wiener import restore_groups
 from napari_patchwise._methods.lowrank.passes import filter_pass
 from napari_patchwise._methods.ple.gaussians import Gaussians
 from napari_patchwise._methods.ple.selection import select
-from napari_patchwise._methods.ssc_gsm.coding import code_groups, shrinkage
+from napari_patchwise._methods.ssc_gsm.coding import Coding, code_groups
 from napari_patchwise._methods.ssms.lasso import lasso
-from napari_patchwise._patches.groups import Search, find_groups
-from napari_patchwise._patches.matching import as_sheet
+from napari_patchwise._patches.groups import Search
+from tests.methods import slowly
+from tests.methods.slowly import aggregate, groups_of, sheet
 from tests.scenes import grey
 
 CLEAN = grey(32)
 NOISY = (CLEAN + np.random.default_rng(0).normal(0, 10, CLEAN.shape)).astype(np.float32)
 # More patches than pixels, and fewer: the kernels then take the Gram form.
 both_forms = pytest.mark.parametrize("search", [Search(4, 24, 3), Search(6, 20, 5)])
-
-
-def sheet(image):
-    return as_sheet(image[None])
-
-
-def slowly(groups, restore):
-    """`restore` takes a group's noisy and clean patches, and gives estimates and weights."""
-    side = groups.search.side
-    sums = np.zeros((2, *NOISY.shape))
-    for members in np.concatenate(groups.batches):
-        at = np.divmod(members, NOISY.shape[1])
-        views = (sliding_window_view(image.astype(float), (side, side)) for image in (NOISY, CLEAN))
-        estimates, weights = restore(*(view[at].reshape(len(members), -1) for view in views))
-        weights = np.broadcast_to(weights, len(members))
-        for top, left, patch, weight in zip(*at, estimates, weights, strict=True):
-            both = np.stack([patch, np.ones_like(patch)]).reshape(2, side, side)
-            sums[:, top : top + side, left : left + side] += weight * both
-    return sums[0] / sums[1]
 
 
 @both_forms
@@ -52,39 +34,39 @@ def test_lowrank(search, has_pilot):
         mean = noisy.mean(axis=0)
         return (noisy - mean) @ (axes * gains) @ axes.T + mean, 1 / (1 + gains.sum())
 
-    groups = finish(find_groups(sheet(NOISY), search))
+    groups = groups_of(NOISY, search)
     result, _ = finish(
         filter_pass(groups, sheet(NOISY), 200, 2, sheet(CLEAN) if has_pilot else None)
     )
-    np.testing.assert_allclose(result[0, 0], slowly(groups, restore), atol=0.05)
+    np.testing.assert_allclose(result[0, 0], aggregate(groups, restore, NOISY, CLEAN), atol=0.05)
 
 
 @both_forms
 def test_linc(search):
-    def restore(noisy, clean):
-        mean, identity = clean.mean(axis=0), np.eye(clean.shape[1])
-        covariance = np.cov(clean.T, bias=True) + 0.1 * identity
-        solved = np.linalg.solve(covariance + 100 * identity, (noisy - mean).T).T
-        distances = ((noisy - mean) * solved).sum(axis=1)
-        return mean + solved @ covariance, np.exp(-0.015 / 2 * distances)
+    """γ is large, so that the weights (11) tell."""
 
-    groups = finish(find_groups(sheet(NOISY), search))
-    result, _ = finish(restore_groups(groups, sheet(CLEAN), sheet(NOISY), None, 100, False))
-    assert np.abs(result[0, 0] - slowly(groups, restore)).mean() < 0.05
+    def restore(noisy, clean):
+        covariance = np.cov(clean.T, bias=True)  # (7)
+        return slowly.linc(noisy, np.ones_like(noisy), clean.mean(axis=0), covariance, 100, 0.5)
+
+    groups, plan = groups_of(NOISY, search), LincPlan(search, (), 0.5, 0.1, 0)
+    result, _ = finish(restore_groups(groups, sheet(CLEAN), sheet(NOISY), None, 100, False, plan))
+    np.testing.assert_allclose(result[0, 0], aggregate(groups, restore, NOISY, CLEAN), atol=0.03)
 
 
 @both_forms
-def test_ssc_gsm(search):
-    def restore(noisy, _):
-        distances = ((noisy - noisy[0]) ** 2).sum(axis=1)
-        mean = np.average(noisy, 0, np.exp(-distances / (0.45 * distances.mean())))
-        left, singular, right = np.linalg.svd(noisy - mean, full_matrices=False)
-        gains = shrinkage(singular**2, np.array(100.0), len(noisy), 2.6)
-        return mean + (left * singular * gains) @ right, (1 + np.count_nonzero(gains)) ** -0.5
+@pytest.mark.parametrize(("epsilon", "threshold", "rounds"), [(1e-6, 0, 1), (1, 0, 3), (1, 2.6, 1)])
+def test_ssc_gsm(search, epsilon, threshold, rounds):
+    def restore(noisy):
+        estimates, used = slowly.ssc_gsm(noisy, 100, epsilon, threshold, rounds)
+        return estimates, (1 + used) ** -0.5
 
-    groups = finish(find_groups(sheet(NOISY), search))
-    result, _ = finish(code_groups(groups, sheet(NOISY), np.full(NOISY.shape, 100.0), 2.6))
-    assert np.abs(result[0, 0] - slowly(groups, restore)).mean() < 0.05
+    groups, coding = (
+        groups_of(NOISY, search),
+        Coding(float(epsilon), float(threshold), 0.45, rounds, True),
+    )
+    result, _ = finish(code_groups(groups, sheet(NOISY), np.full(NOISY.shape, 100.0), coding))
+    assert np.abs(result[0, 0] - aggregate(groups, restore, NOISY)).mean() < 0.003
 
 
 @pytest.mark.parametrize("by_posterior", [False, True])

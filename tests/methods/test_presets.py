@@ -14,6 +14,9 @@ from tests.scenes import grey, psnr
 _PLE = {"epsilon": 30, "selection": "posterior", "learn_from": "estimates", "covariance_gain": 1}
 _PLE |= {"iterations": 5, "stride": 1, "patch_size": 8, "averaging": "plain", "directions": 18}
 _SSMS = {"dimension": 8, "threshold": 3, "adaptations": 1, "averaging": "plain"}
+_LINC = {"annealing_start": 120, "annealing_rate": 0.1, "iterations": 24, "gradient_steps": 8}
+_SSC_GSM = {"patch_size": 6, "group_size": 44, "window": 40, "threshold": 0, "weighting": "plain"}
+_STEADY = {"update_every": 40, "annealing": 1, "momentum": 0}
 PRINTED = {
     ("ple", "denoise"): _PLE,
     ("ple", "inpaint"): _PLE | {"least_sigma": 3},
@@ -22,14 +25,21 @@ PRINTED = {
     ("ssms", "denoise"): _SSMS,
     ("ssms", "deblur"): _SSMS,
     ("ssms", "inpaint"): {"dimension": 8, "averaging": "plain"},
+    ("linc", "denoise"): {"patch_size": 8, "group_size": 37, "window": 32, "iterations": 12},
+    ("linc", "inpaint"): _LINC,
+    ("ssc-gsm", "denoise"): _SSC_GSM | {"iterations": 14, "eta": 0.35},
+    ("ssc-gsm", "deblur"): _SSC_GSM | _STEADY | {"eta": 0.12},
 }
+# Given under both: one that the paper does not print, and one that would take too long.
+GIVEN = {("ssc-gsm", "denoise"): {"feedback": 0.1}, ("ssc-gsm", "deblur"): {"iterations": 42}}
 
 
 @pytest.mark.parametrize(("method", "task"), PRINTED)
 def test_the_paper_preset_is_the_printed_values_set_one_by_one(method, task):
     clean, damage, observed = damaged(task, grey(32))
-    by_preset = pw.restore(observed, damage, method, preset="paper")
-    by_hand = pw.restore(observed, damage, method, **PRINTED[method, task])
+    given = GIVEN.get((method, task), {})
+    by_preset = pw.restore(observed, damage, method, preset="paper", **given)
+    by_hand = pw.restore(observed, damage, method, **PRINTED[method, task], **given)
     np.testing.assert_array_equal(by_preset.image, by_hand.image)
     assert by_preset.recipe.settings["preset"] == "paper"
     assert psnr(clean, by_preset.image) > 27

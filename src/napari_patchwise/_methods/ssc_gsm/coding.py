@@ -1,128 +1,143 @@
-"""Simultaneous sparse coding of groups of patches: steps (a) to (e) of Algorithm 1."""
+"""Simultaneous sparse coding of groups of patches: steps (a) to (e) of Algorithm 1.
 
+A group is coded about its biased mean, so Γ is 0. One atom's row of coefficients A then stays a
+multiple of itself through (20) and (24), and enters them only by its energy, |A|².
+`rows.py` has the index work.
+"""
+
+import math
 from collections.abc import Generator
+from typing import NamedTuple
 
 import numpy as np
 
+from napari_patchwise._methods.ssc_gsm import rows
 from napari_patchwise._patches.compiling import kernel
 from napari_patchwise._patches.eigen import leading_eigenpairs
 from napari_patchwise._patches.groups import Canvas, Groups, add_row, deposit, filter_groups, gather
-from napari_patchwise._patches.matrices import multiply, multiply_transposed, new_matrix, transpose
-from napari_patchwise._patches.simd import LANES, fma, load, splat, total
+from napari_patchwise._patches.matrices import multiply, new_matrix
 
-# The h of (9), as a multiple of the mean squared distance within the group.
-_BANDWIDTH = 0.45
+# Of the noise variance. A basis that is kept needs its weak atoms too, as they may yet grow.
+_WEAKEST_KEPT = 1e-3
+
+
+class Coding(NamedTuple):
+    """The settings of the same names."""
+
+    epsilon: float
+    threshold: float
+    bandwidth: float
+    inner_iterations: int
+    by_sparsity: bool
+
+
+Bases = dict[int, tuple[np.ndarray, np.ndarray]]
+"""For each batch of groups, under its first position: the numbers of atoms, and the atoms."""
 
 
 def code_groups(
-    groups: Groups, sheet: np.ndarray, variances: np.ndarray, cut: float
+    groups: Groups,
+    sheet: np.ndarray,
+    variances: np.ndarray,
+    coding: Coding,
+    kept: Bases | None = None,
 ) -> Generator[float, None, tuple[np.ndarray, np.ndarray]]:
     """The sheet of coded and averaged patches, and the map of the number of atoms in use.
 
     `variances`, (rows, columns), holds the noise variance of the group whose exemplar starts there.
-    An atom is dropped if its variance is under about `cut` times that.
+    The bases are taken from `kept` if they are there, and else put there.
     """
-    side, size = groups.search.side, groups.search.size
-    order = min(size, len(sheet) * side**2)
+    side, size, pixels = groups.search.side, groups.search.size, len(sheet) * groups.search.pixels
+    is_gram = size < pixels and kept is None
+    order = size if is_gram else pixels
+    weakest = max(coding.threshold, 1) if kept is None else _WEAKEST_KEPT
 
     def work(batch: np.ndarray, canvas: Canvas) -> None:
-        noise = variances.flat[batch[:, 0]]
-        means = new_matrix(len(batch), len(sheet) * side**2)
-        scatters = new_matrix(len(batch) * order, order).reshape(len(batch), order, -1)
-        _describe(sheet, batch, side, means, scatters)  # (9)
-        ranks, energies, bases = leading_eigenpairs(scatters, size * noise * max(cut - 0.3, 1))
-        gains = shrinkage(energies[:, : max(ranks.max(), 1)], noise[:, None], size, cut)
-        _rebuild(canvas, sheet, batch, side, means, bases, gains)  # (25)
+        noise, bases = variances.flat[batch[:, 0]].astype(np.float64), {} if kept is None else kept
+        if (key := int(batch[0, 0])) not in bases:  # (e)
+            scatters = new_matrix(len(batch) * order, order).reshape(len(batch), order, -1)
+            _scatter(scatters, sheet, batch, side, coding.bandwidth, is_gram)
+            ranks, _, atoms = leading_eigenpairs(scatters, size * weakest * noise)
+            bases[key] = ranks, atoms
+        _code(canvas, sheet, batch, side, *bases[key], noise, coding, is_gram)
 
     return filter_groups(groups, work, sheet)
 
 
-def shrinkage(energies: np.ndarray, noise: np.ndarray, size: int, cut: float) -> np.ndarray:
-    """One round of the inner loop, as the factor that it puts on each atom's coefficients.
-
-    With the mean taken out, a row of `size` coefficients enters only by its sum of squares, which
-    in the group's own PCA basis is the eigenvalue in `energies`.
-    """
-    start = np.sqrt(np.maximum(energies / size - noise, 1e-6 * noise))
-    energies = np.maximum(energies, 1e-6 * noise)
-    a, b, c = energies / start**2, -2 * energies / start, 4 * noise  # (16)
-    discriminant = (b / (4 * a)) ** 2 - c / (2 * a)
-    scale = -b / (4 * a) + np.sqrt(np.maximum(discriminant, 0))  # (19); the other root is a maximum
-    log_epsilon = np.log(noise) / 2 - cut * size / 4
-    beats_zero = a * scale**2 + b * scale + c * np.log(scale) < c * log_epsilon  # (21)
-    scale = np.where((discriminant >= 0) & beats_zero, scale, 0)  # (20)
-    return (scale**2 / (scale**2 + noise)).astype(np.float32)  # (24)
+@kernel
+def shrinkage(energy: float, size: int, noise: float, coding: Coding) -> float:
+    """The inner loop (c), as the factor that it puts on one atom's `size` coefficients."""
+    if energy <= size * noise * max(coding.threshold, 1.0):
+        return 0.0
+    theta = math.sqrt(energy / size - noise)  # the signal's deviation
+    beta = 1 / theta  # B is this multiple of A
+    for _ in range(coding.inner_iterations):
+        a, b, c = energy * beta**2, -2 * energy * beta, 4 * noise  # (16)
+        discriminant = (b / (4 * a)) ** 2 - c / (2 * a)
+        if discriminant < 0:  # (20)
+            return 0.0
+        theta = -b / (4 * a) + math.sqrt(discriminant)  # (19); the other root is a maximum
+        if a * theta**2 + b * theta + c * math.log1p(theta / coding.epsilon) >= 0:  # (21)
+            return 0.0
+        beta = theta / (theta**2 + noise)  # (24)
+    return theta * beta
 
 
 @kernel
-def _describe(
-    sheet: np.ndarray, batch: np.ndarray, side: int, means: np.ndarray, scatters: np.ndarray
-) -> None:
-    """Each group's weighted mean and its scatter about that, in Gram form if that is smaller."""
-    size, pixels = batch.shape[1], len(sheet) * side * side
-    group, flipped = new_matrix(size, pixels), new_matrix(pixels, size)
-    weights, width = new_matrix(1, size), group.shape[1]
-    for index in range(len(batch)):
-        gather(group, sheet, batch[index], side)
-        spread = np.float32(1e-12)
-        for member in range(size):
-            squares = splat(0)
-            for j in range(0, width, LANES):
-                difference = load(group, member * width + j) - load(group, j)
-                squares = fma(difference, difference, squares)
-            weights[0, member] = total(squares)
-            spread += weights[0, member]
-        rate, weight_sum = np.float32(-size / (_BANDWIDTH * spread)), np.float32(0)
-        for member in range(size):
-            weights[0, member] = np.exp(rate * weights[0, member])
-            weight_sum += weights[0, member]
-        for member in range(size):
-            weights[0, member] /= weight_sum
-        mean = means[index : index + 1]
-        multiply(mean, weights, group)
-        add_row(group, mean, -1.0)
-        if size < pixels:
-            transpose(flipped, group)
-            multiply(scatters[index], group, flipped)
-        else:
-            multiply_transposed(scatters[index], group, group)
-
-
-@kernel
-def _rebuild(
+def _code(
     canvas: Canvas,
     sheet: np.ndarray,
     batch: np.ndarray,
     side: int,
-    means: np.ndarray,
+    ranks: np.ndarray,
     bases: np.ndarray,
-    gains: np.ndarray,
+    noise: np.ndarray,
+    coding: Coding,
+    is_gram: bool,
 ) -> None:
-    """Scale each group's coefficients by its `gains`, and deposit the patches."""
     size, pixels = batch.shape[1], len(sheet) * side * side
-    group, flipped = new_matrix(size, pixels), new_matrix(pixels, size)
-    coefficients = new_matrix(gains.shape[1], pixels if size < pixels else size)
-    weights, marks = np.ones(size, np.float32), np.empty(size, np.float32)
+    group, spare = new_matrix(size, pixels), new_matrix(pixels, size)
+    mean, likeness = new_matrix(1, pixels), new_matrix(1, size)
+    coefficients = new_matrix(bases.shape[1], pixels if is_gram else size)
+    weights, marks = np.empty(size, np.float32), np.empty(size, np.float32)
     for index in range(len(batch)):
-        used = 0
-        while used < gains.shape[1] and gains[index, used] > 0:
-            used += 1
-        mean, basis, codes = means[index : index + 1], bases[index, :used], coefficients[:used]
-        if used:
-            gather(group, sheet, batch[index], side)
-            add_row(group, mean, -1.0)
-            if size >= pixels:
-                transpose(flipped, group)
-            multiply(codes, basis, group if size < pixels else flipped)
-        for atom in range(used):
-            for j in range(codes.shape[1]):
-                codes[atom, j] *= gains[index, atom]
-        if size < pixels:
-            multiply_transposed(group, basis, codes)
-        else:
-            multiply_transposed(group, codes, basis)
+        gather(group, sheet, batch[index], side)  # (a)
+        _centre(group, mean, likeness, coding.bandwidth)  # (b)
+        basis, codes, used = bases[index, : ranks[index]], coefficients[: ranks[index]], 0
+        if len(basis):
+            rows.analyse(codes, basis, group, spare, is_gram)
+        for atom in range(len(basis)):
+            gain = shrinkage(rows.energy(codes, atom), size, noise[index], coding)  # (c)
+            rows.scale(codes, atom, gain)
+            used += gain > 0
+        rows.synthesise(group, basis, codes, is_gram)  # (d): (25)
         add_row(group, mean, 1.0)
-        for member in range(size):
-            marks[member] = used
-            weights[member] = 1 / np.sqrt(1.0 + used)
+        weights[:], marks[:] = 1 / math.sqrt(1.0 + used) if coding.by_sparsity else 1.0, used
         deposit(canvas, group, batch[index], weights, marks)
+
+
+@kernel
+def _scatter(
+    scatters: np.ndarray,
+    sheet: np.ndarray,
+    batch: np.ndarray,
+    side: int,
+    bandwidth: float,
+    is_gram: bool,
+) -> None:
+    """For the PCA of each group about its biased mean."""
+    size, pixels = batch.shape[1], len(sheet) * side * side
+    group, spare = new_matrix(size, pixels), new_matrix(pixels, size)
+    mean, likeness = new_matrix(1, pixels), new_matrix(1, size)
+    for index in range(len(batch)):
+        gather(group, sheet, batch[index], side)
+        _centre(group, mean, likeness, bandwidth)
+        rows.scatter(scatters[index], group, spare, is_gram)
+
+
+@kernel
+def _centre(group: np.ndarray, mean: np.ndarray, likeness: np.ndarray, bandwidth: float) -> None:
+    """Take the biased mean (9) from the patches, and leave it in `mean`."""
+    rows.weigh_by_likeness(likeness, group, bandwidth)
+    multiply(mean, likeness, group)
+    add_row(group, mean, -1.0)
