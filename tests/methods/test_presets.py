@@ -22,6 +22,7 @@ PRINTED = {
     ("ple", "inpaint"): _PLE | {"least_sigma": 3},
     ("ple", "deblur"): _PLE | {"positions": 16, "borrowing": 0},
     ("ple", "zoom"): _PLE | {"least_sigma": 3, "zooming": "fine-grid"},
+    ("sme", "zoom"): {"regularity": 0.6, "threshold": 0, "solver": "pursuit"},
     ("ssms", "denoise"): _SSMS,
     ("ssms", "deblur"): _SSMS,
     ("ssms", "inpaint"): {"dimension": 8, "averaging": "plain"},

@@ -71,7 +71,7 @@ def test_the_descent_meets_the_conditions_for_a_minimum():
     geometry, cover, rng = random_blocks()
     power, alone = rng.random(900, np.float32), rng.random(40, np.float32)
     energies = (cover @ power).astype(np.float32)
-    amounts = mixing._descend(*geometry, power, energies, alone)
+    amounts = mixing._descend(*geometry, power, energies, alone, 10)
     slope = cover @ (power * (amounts @ cover)) / energies - alone
     assert abs(slope[amounts > 0]).max() < 0.02
     assert slope.min() > -0.02
@@ -142,3 +142,12 @@ def test_a_click_shows_the_weights_and_an_interpolator_along_the_edge():
 def test_what_it_cannot_undo_is_refused(damage, reason):
     with pytest.raises(ValueError, match=reason):
         pw.restore(grey(), pw.Degradation(**damage), "sme")
+
+
+def test_the_paper_neglects_the_noise_and_so_follows_it():
+    noise, damage = (
+        np.random.default_rng(0).normal(0, 5, (32, 32)),
+        pw.Degradation(factor=2, noise=5),
+    )
+    tuned, paper = (pw.restore(noise, damage, "sme", preset=name) for name in ("tuned", "paper"))
+    assert tuned.mixing_weights.sum() < 0.2 * paper.mixing_weights.sum()

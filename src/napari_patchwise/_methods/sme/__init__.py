@@ -2,17 +2,16 @@
 
 import itertools
 from collections.abc import Generator
-from dataclasses import dataclass
 
 import numpy as np
 
 from napari_patchwise._methods.contract import Estimate, Method, Problem, Steps, part
 from napari_patchwise._methods.explanations import MixingExplanation
-from napari_patchwise._methods.settings import Settings, setting
 from napari_patchwise._methods.sme.directions import ANGLES, DIRECTIONS
 from napari_patchwise._methods.sme.frame import analyse, synthesise
 from napari_patchwise._methods.sme.interpolators import impulse_response, interleave, interpolate
 from napari_patchwise._methods.sme.mixing import mixing_weights
+from napari_patchwise._methods.sme.plan import SmeSettings
 from napari_patchwise._model.degradation import Degradation
 from napari_patchwise._model.operators import pad_plane
 
@@ -22,36 +21,14 @@ _FACTORS = (2, 4, 8)
 _GRID_PERIOD = 12
 _TILE = 22 * _GRID_PERIOD
 _CONTEXT = 2 * _GRID_PERIOD
-_NOISE_GAIN = 10.0
-"""T over the noise variance, for each channel: about the most that noise alone gains in (26)."""
-
-
-@dataclass(frozen=True)
-class SmeSettings(Settings):
-    solver: str = setting(
-        "pursuit",
-        "Solver",
-        "How the weights are found. Block matching pursuit is faster; l1 lets blocks overlap.",
-        choices=("pursuit", "l1"),
-    )
-    regularity: float = setting(
-        0.6,
-        "Regularity",
-        "How straight a structure must be to be interpolated along its direction. "
-        "Raise it to use the plain spline more.",
-        low=0.0,
-        high=10.0,
-    )
 
 
 def _double(
     samples: np.ndarray, sigma: float, settings: SmeSettings
 ) -> Generator[float, None, tuple[np.ndarray, np.ndarray]]:
     coefficients = analyse(samples)  # (28)
-    threshold = _NOISE_GAIN * len(samples) * sigma**2
-    weights = yield from mixing_weights(
-        coefficients, settings.regularity, threshold, settings.solver
-    )  # (29)
+    threshold = settings.least_gain(len(samples) * sigma**2)
+    weights = yield from mixing_weights(coefficients, threshold, settings)  # (29)
     residue, new = samples.copy(), np.zeros((3, *samples.shape), np.float32)
     for direction, weight in zip(DIRECTIONS, weights, strict=True):  # (32)
         directional = synthesise(weight * coefficients)

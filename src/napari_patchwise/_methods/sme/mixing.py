@@ -4,21 +4,22 @@ from collections.abc import Generator
 
 import numpy as np
 
-from napari_patchwise._methods.sme.directions import DIRECTIONS, GRIDS, Direction
+from napari_patchwise._methods.sme.directions import DIRECTIONS, Direction
 from napari_patchwise._methods.sme.filters import Filter, flat_offsets
+from napari_patchwise._methods.sme.plan import SmeSettings
 from napari_patchwise._patches.compiling import kernel
 from napari_patchwise._patches.threads import in_order
 
 _BLOCK_REACH = 7
-_SWEEPS = 10
 _FLAT = 1e-4
 """A block with less energy is flat: (25) would be a ratio of rounding errors."""
 
 
 def mixing_weights(
-    coefficients: np.ndarray, penalty: float, threshold: float, solver: str
+    coefficients: np.ndarray, threshold: float, settings: SmeSettings
 ) -> Generator[float, None, np.ndarray]:
     """a(direction, row, column), averaged over the shifted grids (18)."""
+    penalty, grids = settings.regularity, settings.grids
     bands = coefficients.reshape(-1, *coefficients.shape[-2:])
     power = np.square(bands).sum(axis=0)
     measures = list(in_order(lambda d: _measure_blocks(bands, power, d, penalty), DIRECTIONS))
@@ -36,15 +37,16 @@ def mixing_weights(
         candidates = _by_falling(gain.ravel(), np.flatnonzero(on_grid & is_candidate))
         kinds, places = np.divmod(candidates, power.size)
         alone = rho.ravel()[candidates]
-        if solver == "pursuit":
+        if settings.solver == "pursuit":
             return candidates, alone * _pursue(kinds, places, blocks, sizes, power.size)
         energies = energy.ravel()[candidates]
-        return candidates, _descend(kinds, places, blocks, sizes, power.ravel(), energies, alone)
+        geometry = kinds, places, blocks, sizes
+        return candidates, _descend(*geometry, power.ravel(), energies, alone, settings.iterations)
 
     amounts = np.zeros(gain.shape, np.float32)
-    for done, (candidates, amount) in enumerate(in_order(solve, range(GRIDS)), 1):
-        amounts.ravel()[candidates] += amount / GRIDS
-        yield done / GRIDS
+    for done, (candidates, amount) in enumerate(in_order(solve, range(grids)), 1):
+        amounts.ravel()[candidates] += amount / grids
+        yield done / grids
     for plane, direction in zip(amounts, DIRECTIONS, strict=True):
         plane[...] = Filter.summing(direction.block).adjoint(plane)  # (14)
     return amounts
@@ -103,11 +105,12 @@ def _descend(
     power: np.ndarray,
     energies: np.ndarray,
     alone: np.ndarray,
+    sweeps: int,
 ) -> np.ndarray:
     """Iterative l1: soft-threshold each block's weight in turn, given those of the others."""
     explained = np.zeros(len(power), np.float32)
     amounts = np.zeros(len(kinds), np.float32)
-    for _ in range(_SWEEPS):
+    for _ in range(sweeps):
         for index in range(len(kinds)):
             kind, place = kinds[index], places[index]
             overlap = np.float32(0)
