@@ -17,6 +17,7 @@ _DEVIATIONS = 5.5  # by which a hot pixel stands out; noise alone does so once i
 _LEAST_EXCESS = 0.02  # of the picture's span, for pictures whose noise was rounded away
 _SHARPER = 1.5  # how much more peaked than the PSF a true point of light may look
 _LEAST_PEAKEDNESS = 0.2  # a flat top, as of a disc or a streak, is peaked where two of them touch
+_TOO_PEAKED = 3.0  # a PSF that is, at some rank, makes any point of light look hot there
 # A pixel is held against its brightest neighbour, which tells it from a thin streak, and against
 # its fourth brightest, which finds pairs, clusters and columns.
 _RANKS = (1, 4)
@@ -76,14 +77,14 @@ def _find_hot(image: np.ndarray, psf: np.ndarray, noise: NoiseModel) -> np.ndarr
     )
     suspects = np.flatnonzero(known & (abs(filled - mean) > _margin(noise, mean, least) / 2))
     padded = np.pad(filled, [(0, 0)] * (image.ndim - 2) + [(2, 2)] * 2, "reflect")
-    peakedness = _peakedness(psf)
+    tests = [pair for pair in zip(_RANKS, _peakedness(psf), strict=True) if pair[1] < _TOO_PEAKED]
     hot = np.zeros(image.shape, bool)
     for start in range(0, len(suspects), _AT_ONCE):
         where = np.unravel_index(suspects[start : start + _AT_ONCE], image.shape)
         *stack, rows, columns = (index[:, None] for index in where)
         sign = np.sign(filled[where] - mean[where])
         around = padded[*stack, rows + 2 + _AROUND[:, 0], columns + 2 + _AROUND[:, 1]]
-        for rank, allowed in zip(_RANKS, peakedness, strict=True):
+        for rank, allowed in tests:
             rival, relief = _rival_and_relief(sign[:, None] * around, rank)
             margin = _margin(noise, np.maximum(sign * rival, mean[where]), least)
             excess = sign * filled[where] - rival

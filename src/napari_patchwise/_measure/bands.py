@@ -20,6 +20,11 @@ _MOST_BOXES = {2: 4, 3: 1}
 _LEAST_SIDE = 16
 _TAPER = 0.3  # the share of a box that fades out, so that its frame adds no detail
 _FINEST = 0.45  # cycles a pixel
+# The power of a sharp scene in the weak band over that in the strong one, for edges and for small
+# spots on a ground. The second is a scene whose median is this near to an end of its range.
+_DETAIL_OF_EDGES, _DETAIL_OF_POINTS, _GROUND = 0.13, 0.5, 0.15
+_MILD = 0.1  # with more power in its weak band, over its strong one, a PSF rules nothing out
+_MEDIAN_SQUARE = 0.455  # of a Gaussian variable, over its variance
 _CLEARANCE = 9  # the side of the square around a hole in which its filling shows
 
 
@@ -69,6 +74,24 @@ def measure_bands(
         return None
     columns = ([getattr(part, field.name) for part in parts] for field in fields(Bands))
     return Bands(*map(np.concatenate, columns))
+
+
+def excess_detail(bands: Bands) -> float:
+    """The fine detail that undoing the PSF would give, over the most that such a scene has.
+
+    Detail lies where the picture has structure. Noise lies elsewhere too, or at every scale.
+    """
+    if bands.weak_power.mean() > _MILD * bands.strong_power.mean():
+        return 0.0
+    calm, busy = bands.calm, bands.busy
+    noise = 2 * max(bands.weak[calm].mean(), bands.finest[busy].mean()) / bands.weak_power.mean()
+    weak, strong = (bands.weak / bands.weak_power)[busy], (bands.strong / bands.strong_power)[busy]
+    low, middle, high = np.quantile(bands.level, [0, 0.5, 1])
+    if min(middle - low, high - middle) < _GROUND * (high - low):
+        detail, most = weak.mean(), _DETAIL_OF_POINTS * strong.mean()
+    else:  # by medians, which a few points among the edges do not move
+        detail, most = np.median(weak) / _MEDIAN_SQUARE, _DETAIL_OF_EDGES * np.median(strong)
+    return float(max(detail - noise, 0) / most) if most > 0 else 0.0
 
 
 def boxes_of(windows: Sequence[np.ndarray], ndim: int) -> list[np.ndarray]:

@@ -8,12 +8,15 @@ there counts as noise, and so does what a PSF that is a little too wide leaves u
 import numpy as np
 from scipy import optimize, stats
 
-from napari_patchwise._measure.bands import Bands
+from napari_patchwise._measure.bands import Bands, excess_detail
 from napari_patchwise._model.noise import NoiseModel
 
 # A measured kernel errs at every frequency. This sets the least noise against the picture's coarse
 # detail: more suits real camera shake, and less an exact PSF on a very clean picture.
 _KERNEL_ERROR = 0.5
+_MOST_KERNEL_ERROR = 0.005  # of the range
+# More detail than scenes have means a PSF that is too wide. The variance rises by this power of it.
+_CAUTION, _MOST_CAUTION = 2.0, 16.0
 _BINS = 10
 _LEAST_IN_BIN = 40
 _LEAST_GROWTH = 2.0  # of the variance from dark to bright; under it, one level serves better
@@ -28,8 +31,10 @@ def noise_for_deblurring(bands: Bands, found: NoiseModel, trusted: float) -> Noi
     share = np.minimum(trusted**2 / bands.weak_power, 1)
     energy = share * bands.weak + (1 - share) * found.variance(bands.level)
     least = _KERNEL_ERROR * trusted**2 * bands.strong.mean()
+    least = min(least, (_MOST_KERNEL_ERROR * np.ptp(bands.level)) ** 2)
     if energy.mean() < least:
         energy = (energy + 1e-9 * least) * least / (energy.mean() + 1e-9 * least)
+    energy = energy * np.clip(excess_detail(bands) ** _CAUTION, 1, _MOST_CAUTION)
     bins = _bins_by_level(bands.level)
     levels, means, medians = np.array(
         [(bands.level[one].mean(), energy[one].mean(), np.median(energy[one])) for one in bins]

@@ -1,7 +1,7 @@
 """The range of the signal, measured so that neither noise nor hot pixels move it."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import ndimage
@@ -12,6 +12,8 @@ _BLOCK = 6
 _MOST_BLOCKS_A_SIDE = 128
 _SCENE_SHARE = 0.97
 _SCENE_STEPS = 4  # the least span of a scene, in typical steps between adjacent pixels
+_LAMP = 5.0  # in spans of the scene
+_MOST_LIT = 0.1  # where more of a tile is that bright, it is the scene
 _SEARCHED_SIDE = 512
 _MOST_PADDING = 0.8  # more is the flat ground of a drawing
 
@@ -52,10 +54,21 @@ def measure_range(planes: Sequence[np.ndarray]) -> IntensityRange:
     outliers = min(2 + values.size // 2000, (values.size - 1) // 2)
     span = max(high - low, float(values[-1 - outliers] - values[outliers]) / 4)
     high = low + (span or float(values[-1] - values[0]) or abs(low) or 1.0)
-    scene_high, steps = float(np.quantile(medians, _SCENE_SHARE)), abs(np.diff(unsorted[::7]))
+    scene_high = float(np.quantile(medians, _SCENE_SHARE, method="lower"))
+    steps = abs(np.diff(unsorted[::7]))
     grain = np.median(steps[np.isfinite(steps)]) if np.isfinite(steps).any() else np.inf
     has_scene = scene_high - low > _SCENE_STEPS * grain
     return IntensityRange(low, high, scene_high if has_scene else None, float(values.mean()))
+
+
+def scene_under_lamps(values: np.ndarray, intensity: IntensityRange) -> IntensityRange | None:
+    """The range of the scene alone, if the image or this part of it has lamps far above that."""
+    if intensity.scene_high is None:
+        return None
+    scene = replace(intensity, high=intensity.scene_high)
+    lit = np.mean(values > scene.low + _LAMP * scene.span)
+    has_lamps = lit > 0 or intensity.span > _LAMP * scene.span
+    return scene if has_lamps and lit < _MOST_LIT else None
 
 
 def _without_padding(plane: np.ndarray) -> np.ndarray:

@@ -35,7 +35,7 @@ _SHARED_BY_PLANES = 0.8  # a difference under this share of one plane's noise ha
 _LEAST_DEPTH_CORRELATION = 0.3
 
 _MOSAIC = Finding("The picture is a raw colour mosaic, so its noise was measured colour by colour.")
-_NO_SCENE = Finding(
+NO_SCENE = Finding(
     "The whole picture looks like grainy noise. If that grain is the specimen's, it was removed: "
     "give the noise yourself.",
     doubt=True,
@@ -62,7 +62,7 @@ def measure_noise(windows: Sequence[Frame]) -> tuple[NoiseModel, list[Finding]]:
     frames, through = _with_best_evidence(frames)
     models, is_all_noise = _fit_channels(frames, is_white=mosaic)
     if is_all_noise:
-        findings.append(_NO_SCENE)
+        findings.append(NO_SCENE)
     if windows[0].values.ndim > 3 and through > _LEAST_DEPTH_CORRELATION:
         models = [_correlated_in_depth(model, through) for model in models]
     models = [replace(model, stripes=stripes, impulses=impulses) for model in models]

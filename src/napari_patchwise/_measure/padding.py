@@ -13,7 +13,7 @@ _MOST_VALUES = 3
 _JUMP_IN_RISES = 3
 _JUMP_IN_STEPS = 2.5
 _JUMP_IN_RANGES = 0.1  # for a value within the picture's range; a JPEG's flat blocks jump less
-_CHANCE_MATCHES = 0.1  # of the pixels around, if the padding has the level of a noisy ground
+_CHANCE_REPEATS = 0.25  # the share of adjacent pixels that are equal in noise; a JPEG has more
 _SOFT_RIM = 0.9  # a first pixel with less of the jump than this was blended with the padding
 
 
@@ -41,18 +41,28 @@ def _if_cut_off(region: np.ndarray, heights: np.ndarray) -> np.ndarray:
         return np.zeros_like(region)
     first, second, _, fourth = (abs(heights[ring]).mean() for ring in rings)
     beyond = rings[2] | rings[3]
-    steps = abs(np.diff(heights))[beyond[..., 1:] & beyond[..., :-1]]
-    step = steps.mean() if steps.size else 0
-    # A drawing's flat ground meets other flat ground, with no noise on it.
-    if step == 0 or second < _JUMP_IN_RISES * (fourth - second):
-        return np.zeros_like(region)
+    step, bend = (_roughness(heights, beyond, order) for order in (1, 2))
     known = heights[finite]
-    stands_out = known.min() == 0 or known.max() == 0 or second > _JUMP_IN_RANGES * np.ptp(known)
-    jumps = stands_out and second > _JUMP_IN_STEPS * step
-    noise_ends = step > second / 2 and np.mean(heights[beyond] == 0) < _CHANCE_MATCHES
+    is_extreme = known.min() == 0 or known.max() == 0
+    # A drawing's flat ground meets other flat ground, with no steps of noise on it.
+    is_abrupt = step > 0 and second >= _JUMP_IN_RISES * (fourth - second)
+    stands_out = is_extreme or second > _JUMP_IN_RANGES * np.ptp(known)
+    jumps = is_abrupt and stands_out and second > _JUMP_IN_STEPS * step
+    repeats = np.mean(np.diff(heights)[beyond[..., 1:]] == 0) if step else 1
+    noise_ends = bend > step and repeats < _CHANCE_REPEATS and (is_abrupt or not is_extreme)
     if not jumps and not noise_ends:
         return np.zeros_like(region)
     return grown[1] & finite if first < _SOFT_RIM * second else region
+
+
+def _roughness(heights: np.ndarray, where: np.ndarray, order: int) -> float:
+    """The mean size of the differences of that order, along the axis that has most of them."""
+    sizes = []
+    for axis in (-2, -1):
+        differences = np.diff(np.where(where, heights, np.nan), order, axis)
+        sizes.append(abs(differences[np.isfinite(differences)]))
+    most = max(sizes, key=len)
+    return float(most.mean()) if most.size else 0.0
 
 
 def _flat_places(grey: np.ndarray) -> np.ndarray:

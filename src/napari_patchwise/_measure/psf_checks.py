@@ -1,22 +1,21 @@
 """Signs that a PSF, or the noise given with it, is not the picture's."""
 
 import numpy as np
+from scipy import stats
 
-from napari_patchwise._measure.bands import Bands
+from napari_patchwise._measure.bands import Bands, excess_detail
 from napari_patchwise._model.findings import Finding
 from napari_patchwise._model.noise import NoiseModel
 from napari_patchwise._model.psf import is_off_centre
 
 _PEDESTAL_SHARE = 0.1  # of the PSF's light
 _FLAT_RIM = 1.3  # its middle over its corners; the tails of real PSFs fall faster
-# With the PSF undone, the power of fine detail over that of coarse: the most that is believed of a
-# picture of edges, which has up to 0.3, and of one of points on a ground, which has up to 1.2.
-_MOST_FOR_EDGES, _MOST_FOR_POINTS = 0.75, 2.5
-_GROUND = 0.15  # how near its median lies to an end of such a picture's range
-_MEDIAN_SQUARE = 0.455  # of a Gaussian variable, over its variance
+_IMPOSSIBLE_DETAIL = 5.0  # times the most that scenes have; JPEG's ringing reaches about 4
 _UNDERSTATED = 2.0  # the noise found over the noise given
 _HARMLESS_NOISE = 0.001  # of the span
-_OVERSHOOT = 0.05  # the RMS of what lies past the input's range, as a share of that range
+_BLOWN_UP, _RINGING = 0.1, 0.006  # overshoots; right PSFs give up to 0.05 and 0.003
+_FLAT = 0.03  # the middle half of the values of a ground, over the range
+_MOST_JUDGED = 2**20  # pixels
 
 
 def check_psf(psf: np.ndarray) -> list[Finding]:
@@ -41,18 +40,7 @@ def check_psf(psf: np.ndarray) -> list[Finding]:
 
 
 def check_width(bands: Bands) -> list[Finding]:
-    """Detail lies where the picture has structure. Noise lies elsewhere too, or at every scale."""
-    calm, busy = bands.calm, bands.busy
-    noise = max(bands.weak[calm].mean(), bands.finest[busy].mean())
-    weak = bands.weak[busy] / bands.weak_power[busy]
-    strong, noise = bands.strong[busy] / bands.strong_power[busy], noise / bands.weak_power.mean()
-    low, middle, high = np.quantile(bands.level, [0, 0.5, 1])
-    if min(middle - low, high - middle) < _GROUND * (high - low):
-        is_possible = weak.mean() - 2 * noise <= _MOST_FOR_POINTS * strong.mean()
-    else:  # by medians, which a few points among the edges do not move
-        typical = np.median(weak) / _MEDIAN_SQUARE
-        is_possible = typical - 2 * noise <= _MOST_FOR_EDGES * np.median(strong)
-    if is_possible:
+    if excess_detail(bands) <= _IMPOSSIBLE_DETAIL:
         return []
     text = (
         "The picture holds finer detail than this PSF lets through, so the PSF is too wide or of "
@@ -76,16 +64,30 @@ def check_given_noise(bands: Bands, given: NoiseModel) -> list[Finding]:
 
 
 def check_result(observed: np.ndarray, result: np.ndarray) -> list[Finding]:
-    """Sharpened spots or letters leave the input's range on one side, and ringing on both."""
-    low, high = np.fmin.reduce(observed, axis=None), np.fmax.reduce(observed, axis=None)
-    past = (np.mean(np.maximum(side, 0) ** 2) for side in (low - result, result - high))
-    if np.isfinite(result).all() and np.sqrt(min(past)) <= _OVERSHOOT * (high - low):
+    """Sharpened spots or letters leave the input's range on one side, and ringing on both. So does
+    a texture that regains its contrast, but not once it is given the input's contrast again.
+
+    Both are flat arrays of the pixels that are known."""
+    result = result[:: result.size // _MOST_JUDGED + 1]
+    if not observed.size or not np.ptp(observed) or not np.ptp(result):
+        return []
+    matched = (result - result.mean()) * observed.std() / result.std() + observed.mean()
+    # Bright and dark spots on one ground do the same, with no ringing.
+    is_spots = stats.iqr(observed[:: observed.size // 9973 + 1]) < _FLAT * np.ptp(observed)
+    rings = not is_spots and _overshoot(observed, matched) > _RINGING
+    if not rings and _overshoot(observed, result) <= _BLOWN_UP:
         return []
     text = (
-        "The result has blown up: it swings far past the input's range on both sides. "
-        "Check the PSF, and raise the noise or the strength."
+        "The result has blown up or rings: it swings past the input's range on both sides. "
+        "Check that the PSF is not too wide, and raise the noise or the strength."
     )
     return [Finding(text, doubt=True)]
+
+
+def _overshoot(observed: np.ndarray, result: np.ndarray) -> float:
+    """The RMS of what lies past the observed range, on the lesser side, as a share of the range."""
+    sides = observed.min() - result, result - observed.max()
+    return float(min(np.sqrt(np.mean(side.clip(0) ** 2)) for side in sides) / np.ptp(observed))
 
 
 def _is_wrapped(psf: np.ndarray) -> bool:

@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 from napari_patchwise._measure.blind.estimate import Estimated
 from napari_patchwise._measure.blur_survey import survey_blur
+from napari_patchwise._measure.noise_estimation import NO_SCENE
 from napari_patchwise._measure.noise_survey import survey_noise
 from napari_patchwise._measure.sample import Sample
 from napari_patchwise._model.degradation import Degradation, task_of
@@ -32,5 +33,7 @@ def survey(damage: Degradation, sample: Sample, estimated: Estimated | None = No
     damage, doubts = survey_blur(replace(damage, noise=noise), sample, given is not None)
     if estimated is not None and (estimated[0].size == 1 or any(one.doubt for one in of_blur)):
         doubts = []  # they would blame a PSF that is already known not to be the blur
+    if damage.psf is not None:  # the noise was measured anew, where the PSF leaves no scene
+        findings = [finding for finding in findings if finding != NO_SCENE]
     described = Finding(in_words(as_noise_model(damage.noise or 0)))
     return Survey(damage, (described, *of_blur, *findings, *doubts))

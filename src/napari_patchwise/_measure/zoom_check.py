@@ -9,7 +9,7 @@ from napari_patchwise._measure.bands import boxes_of
 from napari_patchwise._model.findings import Finding
 from napari_patchwise._model.operators import Subsample
 
-_BLOCK = 8
+_BLOCK, _LEAST_BLOCKS = 8, 12
 _WHITE = 1.3  # a block's fine energy over its finest; edges and most textures have more
 # A zoom sharpens, so it does harm once noise is this share of the finest energy.
 _NOISY_SHARE = 0.33
@@ -28,7 +28,7 @@ def check_free_of_noise(windows: Sequence[np.ndarray]) -> list[Finding]:
     energies = np.array([once**2 / 20, ndimage.laplace(once) ** 2 / 676])
     fine, finest = Subsample(_BLOCK, "area").forward(energies)
     known = np.isfinite(finest)
-    if not known.any():
+    if known.sum() < _LEAST_BLOCKS:
         return []
     usual = np.minimum(finest, np.quantile(finest[known], 0.75))  # points of light are white too
     variance = np.mean(usual * (fine < _WHITE * finest), where=known)

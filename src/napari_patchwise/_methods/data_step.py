@@ -91,9 +91,9 @@ class DataStep:
                 Response(scene, law, problem.floor, self._leverage), weight, law is not None
             )
         if problem.saturated is not None:
-            # From the next step on, a saturated sample counts while the scene falls short of it.
-            short = self._grid.forward(scene) < problem.observed
-            self._seen = self._known | short & problem.saturated
+            # Held to the top as data, saturated samples would pull their neighbours down and ring.
+            short = (problem.observed - self._grid.forward(scene)).clip(0) * problem.saturated
+            scene += math.prod(problem.factors) * self._grid.adjoint(short, scene.shape)
         return _within(scene, self._mirrored)
 
     def _solve_blocks(self, target: np.ndarray, weight: float, freedom: Any) -> np.ndarray:

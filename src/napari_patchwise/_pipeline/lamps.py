@@ -4,42 +4,27 @@ Left in, they would set the range, so that the scene passed for faint noise, and
 of theirs would outshine it.
 """
 
-from dataclasses import dataclass
-
 import numpy as np
+from scipy import ndimage
 
 from napari_patchwise._measure.intensity import IntensityRange
 from napari_patchwise._measure.spikes import find_spikes
-from napari_patchwise._model.findings import Finding
 from napari_patchwise._model.noise import NoiseModel
 from napari_patchwise._model.operators import Subsample
 
-_LAMP, _CUT = 5.0, 2.0  # in spans of the scene: what a lamp exceeds, and where it is then cut
+_CUT = 2.0  # in spans of the scene, which leaves its own highlights whole
 _ROUNDS = 3
 
 
-@dataclass(frozen=True, eq=False)
 class Lamps:
-    """`dimmed` plus `excess` is the picture, and `intensity` the range of the scene alone."""
+    """`excess` is what `values` have over the cut, given the range of the `scene` alone."""
 
-    dimmed: np.ndarray
-    excess: np.ndarray
-    intensity: IntensityRange
-
-    finding = Finding("Lights far above the rest were enlarged apart, so that they do not ring.")
-
-    @classmethod
-    def of(cls, values: np.ndarray, intensity: IntensityRange) -> "Lamps | None":
-        """None if neither the whole image's range nor this part of it shows a lamp."""
-        if intensity.scene_high is None:
-            return None
-        scene = IntensityRange(intensity.low, intensity.scene_high)
-        excess = np.fmax(values - (scene.low + _CUT * scene.span), 0)
-        hot, _ = find_spikes(values, scene, NoiseModel(), is_denoised=False)
-        excess[hot] = 0  # they are set aside in their own way
-        if max(excess.max() + _CUT * scene.span, intensity.span) < _LAMP * scene.span:
-            return None
-        return cls(values - excess, excess, scene)
+    def __init__(self, values: np.ndarray, scene: IntensityRange, noise: NoiseModel) -> None:
+        self.excess = np.fmax(values - (scene.low + _CUT * scene.span), 0)
+        spikes, _ = find_spikes(values, scene, noise, is_denoised=False)
+        lit = ndimage.uniform_filter((self.excess > 0) * 9.0, 3, axes=(-2, -1), mode="constant")
+        # Hot pixels are set aside in their own way, but a lamp's corner is not one.
+        self.excess[spikes] *= lit[spikes] > 1.5
 
     def enlarged(self, sample: Subsample) -> np.ndarray:
         """The excess on the fine grid. It is never negative, and stays within its own pixels."""

@@ -4,10 +4,11 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from scipy import ndimage
 
 from napari_patchwise._measure.bad_pixels import find_bad_pixels
 from napari_patchwise._measure.ground import find_floor
-from napari_patchwise._measure.intensity import IntensityRange
+from napari_patchwise._measure.intensity import IntensityRange, scene_under_lamps
 from napari_patchwise._measure.psf_checks import check_result
 from napari_patchwise._methods.contract import Estimate
 from napari_patchwise._methods.settings import Settings
@@ -25,6 +26,7 @@ _LEVELS = np.sinh(np.linspace(-18, 18, 721)) / 4  # closest in the dark, where a
 _LEAST_GROWTH = 2.0  # of the variance over the range; under it, one level serves as well
 _LEAST_VARIANCE = 1e-3  # of that at the top of the range
 
+_LAMPS = Finding("Lights far above the rest were enlarged apart, so that they do not ring.")
 _ON_GROUND = Finding("The picture is light over a dark ground, and the result was kept above it.")
 
 
@@ -49,22 +51,22 @@ class SharpenedPlane(Plane):
         middle = intensity.low + intensity.span / 2
         models, noise = noise, max(noise.each, key=lambda model: float(model.variance(middle)))
         psf = observed_psf(damage)
-        if psf is None:
-            self._lamps = Lamps.of(values, intensity)
-        else:
+        if psf is not None:
             self._bad = find_bad_pixels(values, psf, noise)
             self._findings = self._bad.findings
             values = np.where(self._bad.all, np.nan, values)
-        if self._lamps is not None:
-            self._findings = (self._lamps.finding,)
-            values, intensity = self._lamps.dimmed, self._lamps.intensity
+        elif scene := scene_under_lamps(values, intensity):
+            self._lamps, self._findings = Lamps(values, scene, noise), (_LAMPS,)
+            values, intensity = values - self._lamps.excess, scene
         super().__init__(values, damage, models, intensity, *others, **named)
 
         if self.problem.kernel is not None and self.problem.sigma:
             self._add_law(noise)
-        if self._bad is not None:
+        if self._bad is not None and psf is not None:
             known = np.isfinite(values)
             self._filled = fill_smoothly(values, known)
+            lit = ndimage.maximum_filter(self._bad.saturated, (1, *psf.shape))
+            self._judged = known & ~lit
             self._add_saturated(self._bad.saturated)
             if settings.floor == "auto":
                 self._add_floor(known, noise, intensity)
@@ -76,7 +78,8 @@ class SharpenedPlane(Plane):
         if self._lamps is not None:
             image += self._lamps.enlarged(Subsample(factors, problem.sampling))
         if self._bad is not None:
-            findings += tuple(check_result(np.where(self._bad.hot, np.nan, self._observed), image))
+            usable = self._judged
+            findings += tuple(check_result(self._values[usable], image[_repeated(usable, factors)]))
             kept = self._bad.hot & self._keeps_hot
             image += _repeated(np.where(kept, self._observed - self._filled, 0), factors)
             padding = _repeated(self._bad.padding, factors)
