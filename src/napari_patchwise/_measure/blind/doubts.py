@@ -17,6 +17,11 @@ _OVER_NOISE = 1.5  # the least energy of edges in any direction, in that of the 
 _LEAST_ROUNDNESS = 0.01  # their energy in the weakest direction, over that in the strongest
 _LEAST_KURTOSIS = 3.5  # of the gradients. It is 3 for clouds, and from 4 up for blurred edges.
 
+_STEP_SCALES = 0.8, 10.0  # px
+_SHARP_STEP = 6.0  # the slope at the first over that at the second: about 10 in a sharp photograph
+_LEAST_LIGHTS, _AROUND_LIGHTS = 50, 25  # pixels, and the side of the square around each
+_RULING_SHARE, _RULING_DENSITY = 0.3, 10  # of all detail, and over its mean density
+
 _PART_SIDES = 128, 192  # the least and the most px of a part of the frame
 _WIDEST = 4.0  # px: a wider blur is judged on a reduced picture
 _FINE, _COARSE = 1.3, 4.0  # px: the scales whose ratio tells a part's sharpness
@@ -48,6 +53,25 @@ def lacks_edges(windows: Windows) -> bool:
     slopes = _slopes(windows.values, _EDGE_SCALE)[:, _inner(windows)].astype(np.float64)
     squares = (slopes - slopes.mean(axis=1, keepdims=True)) ** 2
     return bool(np.mean(np.mean(squares**2, 1) / np.mean(squares, 1) ** 2) < _LEAST_KURTOSIS)
+
+
+def has_soft_edges(picture: Picture) -> bool:
+    """Whether even the boldest edges are mostly spread out, as by a bright dot's long, faint trail."""
+    steepness = (
+        np.quantile(ndimage.gaussian_gradient_magnitude(picture.values, scale), 0.999)
+        for scale in _STEP_SCALES
+    )
+    return bool(next(steepness) < _SHARP_STEP * next(steepness))
+
+
+def is_ruled_by_lights(picture: Picture) -> bool:
+    """Whether a few clipped lights hold most of the detail. Their trails pass for sharp lines."""
+    if picture.lights is None or picture.lights.sum() < _LEAST_LIGHTS:
+        return False
+    near = ndimage.maximum_filter(picture.lights, _AROUND_LIGHTS)
+    energy = ndimage.gaussian_gradient_magnitude(picture.values, _STEP_SCALES[0]) ** 2
+    share = energy[near].sum() / energy.sum()
+    return bool(share > max(_RULING_SHARE, _RULING_DENSITY * near.mean()))
 
 
 class Variation(Enum):

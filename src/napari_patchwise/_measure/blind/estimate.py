@@ -5,13 +5,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from napari_patchwise._measure.blind.doubts import Variation, is_featureless, lacks_edges, variation
+from napari_patchwise._measure.blind.doubts import (
+    Variation,
+    has_soft_edges,
+    is_featureless,
+    is_ruled_by_lights,
+    lacks_edges,
+    variation,
+)
 from napari_patchwise._measure.blind.kernels import NO_BLUR, distance, framed, spread_of, width_of
 from napari_patchwise._measure.blind.scene import cost_of, polish
 from napari_patchwise._measure.blind.search import search_kernel
 from napari_patchwise._measure.blind.shapes import Shape, closest_shape, describe_gaussian
 from napari_patchwise._measure.blind.softness import gaussian_width
-from napari_patchwise._measure.blind.windows import Windows, as_picture, best_windows
+from napari_patchwise._measure.blind.windows import Picture, Windows, as_picture, best_windows
 from napari_patchwise._model.findings import Finding
 from napari_patchwise._model.psf import as_psf, gaussian_psf
 from napari_patchwise._model.psf_search import LEAST_SIDE
@@ -37,6 +44,9 @@ _TOO_PLAIN = Finding(
 _VARIES = Finding(f"The blur varies across the frame, so little of it is undone. {_CURE}", True)
 _MORE_IN_PARTS = Finding(
     "The blur varies across the frame. What all parts share is undone, and some stay blurred.", True
+)
+_LIGHTS = Finding(
+    f"Saturated lights hold most of the detail and hide any blur, so none is undone. {_CURE}", True
 )
 _NOT_FOUND = Finding(
     "No PSF explains the picture well, so little is undone. The blur may be larger than the PSF "
@@ -80,11 +90,12 @@ def estimate_blur(
     chosen = yield from _simplest(windows.with_noise_of_edges(), free, shape, softness, reach)
 
     kernel = chosen.kernel
-    varies = yield from variation(max(pictures, key=lambda one: one.values.std()), kernel)
+    boldest = max(pictures, key=lambda picture: picture.values.std())
+    varies = yield from variation(boldest, kernel)
     if width_of(shape.kernel if shape.apart < _ALIKE else free) < _SHARP or (
         chosen.is_sure and width_of(kernel) < _SHARP
     ):
-        return as_psf(NO_BLUR), (_NO_BLUR_FOUND,) + (_VARIES,) * (varies != Variation.NONE)
+        return as_psf(NO_BLUR), _if_no_blur_is_seen(boldest, varies)
     if lacks_edges(windows) or np.linalg.det(spread_of(kernel)) > (side / _BLURS_A_PICTURE) ** 4:
         return as_psf(NO_BLUR), (_TOO_PLAIN,)
     gentle = as_psf(_gaussian(min(_GENTLE_SHARE * softness, _GENTLEST), reach))
@@ -94,6 +105,14 @@ def estimate_blur(
         return gentle, (_NOT_FOUND,)
     found = Finding(f"The blur was estimated as {chosen.description}.")
     return as_psf(kernel), (found,) + (_MORE_IN_PARTS,) * (varies == Variation.ADDED)
+
+
+def _if_no_blur_is_seen(picture: Picture, varies: Variation) -> tuple[Finding, ...]:
+    if is_ruled_by_lights(picture):
+        return (_LIGHTS,)
+    if varies != Variation.NONE:
+        return _NO_BLUR_FOUND, _VARIES
+    return (_NOT_FOUND if has_soft_edges(picture) else _NO_BLUR_FOUND,)
 
 
 def _reaches(side: int, size: int | None) -> list[int]:

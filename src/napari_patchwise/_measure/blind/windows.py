@@ -50,11 +50,12 @@ class Windows:
 
 @dataclass(frozen=True, eq=False)
 class Picture:
-    """One grey plane, filled smoothly where it is not `known`."""
+    """One grey plane, filled smoothly where it is not `known`. Only a whole one has `lights`."""
 
     values: np.ndarray
     known: np.ndarray
     noise: float
+    lights: np.ndarray | None = None
 
     def __getitem__(self, where: tuple[slice, slice]) -> "Picture":
         return Picture(self.values[where], self.known[where], self.noise)
@@ -73,14 +74,15 @@ class Picture:
 
 def as_picture(window: np.ndarray) -> Picture:
     """The brightness of (channels, rows, columns), which is NaN where it is missing."""
-    grey = np.where(_is_usable(window), window, np.nan).mean(axis=0)
+    usable, lights = _sort_pixels(window)
+    grey = np.where(usable & ~ndimage.binary_dilation(lights), window, np.nan).mean(axis=0)
     known = np.isfinite(grey)
     if not known.any():
         return Picture(np.zeros(grey.shape, np.float32), known, 0.0)
     grey -= grey[known].mean()
     values = fill_smoothly(grey[None], known[None])[0]
     finest = finest_detail(values)[known[1:-1, 1:-1]]
-    return Picture(values, known, float(finest.mean()) if finest.size else 0.0)
+    return Picture(values, known, float(finest.mean()) if finest.size else 0.0, lights)
 
 
 def finest_detail(values: np.ndarray) -> np.ndarray:
@@ -89,23 +91,22 @@ def finest_detail(values: np.ndarray) -> np.ndarray:
     return abs(np.diff(np.diff(values, 2, axis=-2), 2, axis=-1)) * (math.sqrt(math.pi / 2) / 6)
 
 
-def _is_usable(window: np.ndarray) -> np.ndarray:
-    """Hot pixels, padding and clipped lights have sharp edges whatever the blur."""
-    usable = np.isfinite(window)
+def _sort_pixels(window: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Those that are neither missing, hot nor padding; and among them, the lights that may have
+    been clipped. All of these make sharp edges whatever the blur."""
+    usable, nowhere = np.isfinite(window), np.zeros(window.shape[1:], bool)
     finest = finest_detail(window)
     finest = finest[np.isfinite(finest)]
     if not finest.size:
-        return np.zeros_like(usable)
+        return np.zeros_like(usable), nowhere
     # No PSF is known yet, so only what a slight blur rules out is taken for hot.
     bad = find_bad_pixels(window, gaussian_psf(_SLIGHT_BLUR), NoiseModel(float(finest.mean())))
     usable &= ~bad.hot & ~ndimage.binary_dilation(bad.padding)
     if not usable.any():
-        return usable
+        return usable, nowhere
     low, high = np.min(window[usable]), np.max(window[usable])
-    clipped = np.any(usable & (window > high - _NEAR_THE_TOP * (high - low)), axis=0)
-    if clipped.mean() < _WHITE_GROUND:
-        usable &= ~ndimage.binary_dilation(clipped)
-    return usable
+    lights = np.any(usable & (window > high - _NEAR_THE_TOP * (high - low)), axis=0)
+    return usable, lights & (lights.mean() < _WHITE_GROUND)
 
 
 def stacked(pictures: Sequence[Picture]) -> Windows:
