@@ -1,7 +1,10 @@
 """Denoising: a few passes, each matching on the last one's result."""
 
+import numpy as np
+
 from napari_patchwise._methods.contract import Estimate, Problem, Steps, part
 from napari_patchwise._methods.lowrank import quick
+from napari_patchwise._methods.lowrank.half_size import half_size, take_coarse_scales
 from napari_patchwise._methods.lowrank.movies import companions, with_flashes
 from napari_patchwise._methods.lowrank.passes import between, filter_pass
 from napari_patchwise._methods.lowrank.plans import denoising_passes
@@ -13,7 +16,19 @@ def denoise(problem: Problem, quality: str) -> Steps:
         quality = "fast"  # grainy colour has little at the finest scale: 0.1 dB for half the time
     if quick.suits(problem, quality):
         yield from quick.denoise_quickly(problem)
-        return
+    elif len(problem.factors) == 2 or problem.has_coarser:
+        yield from _passes(problem, quality)
+    else:
+        for step in _passes(half_size(problem), quality):
+            if isinstance(step, Estimate):
+                coarse = step.image
+            else:
+                yield step / 9
+        for step in _passes(problem, quality, coarse):
+            yield step if isinstance(step, Estimate) else (1 + 8 * step) / 9
+
+
+def _passes(problem: Problem, quality: str, coarse: np.ndarray | None = None) -> Steps:
     others = [] if problem.neighbours is None else list(problem.neighbours)
     if problem.is_movie:
         others = companions(problem)
@@ -33,6 +48,8 @@ def denoise(problem: Problem, quality: str) -> Steps:
         filtered, kept = yield from part(filtering, 2 * number + 1, parts)
         estimate = filtered if this.share == 1 else between(estimate, filtered, this.share)
         image = first_frame(estimate, problem.shape)
+        if coarse is not None:
+            take_coarse_scales(image, coarse)
         if problem.is_movie and this is passes[-1]:
             image = with_flashes(image, problem.observed, others, problem.sigma)
         yield Estimate(image, atoms_in_use=kept)

@@ -100,18 +100,20 @@ _COLOUR_MOVIE = tuple(replace(one, search=replace(one.search, stride=3)) for one
 
 _VOLUME_PASSES = {
     "fast": (
-        Pass(cubes(4, 32, 4), 4.3, 4),
+        Pass(cubes(4, 32, 4), 4.9, 4),
         Pass(cubes(4, 32, 4), 0.85, 3, feedback=0.14),
     ),
     "balanced": (
-        Pass(cubes(4, 32, 3), 4.3, 4),
+        Pass(cubes(4, 32, 3), 4.9, 4),
         Pass(cubes(4, 64, 4), 0.65, 3, feedback=0.14),
         Pass(cubes(6, 48, 4), 1.3, 0, share=0.8),
+        Pass(cubes(3, 32, 3), 1.2, 3, feedback=0.06, share=0.4),
     ),
     "best": (
-        Pass(cubes(4, 32, 2), 4.3, 4),
+        Pass(cubes(4, 64, 3), 3.6, 4),
         Pass(cubes(4, 64, 3), 0.65, 3, feedback=0.14),
         Pass(cubes(6, 48, 3), 1.3, 0, share=0.8),
+        Pass(cubes(3, 32, 2), 1.2, 3, feedback=0.06, share=0.4),
     ),
 }
 
