@@ -28,6 +28,23 @@ def folder_parser(doc: str) -> argparse.ArgumentParser:
     return parser
 
 
+def parse_parts(doc: str, *parts, parser=None) -> tuple[argparse.Namespace, list]:
+    """The arguments, and those of the functions `parts` that were asked for."""
+    parser, named = parser or folder_parser(doc), {part.__name__: part for part in parts}
+    parser.add_argument("--parts", nargs="+", choices=list(named), default=list(named))
+    arguments = parser.parse_args()
+    return arguments, [named[name] for name in arguments.parts]
+
+
+def print_head(*columns: str) -> None:
+    print(f"\n| {' | '.join(columns)} |\n{'|---' * len(columns)}|")
+
+
+def print_row(*cells: str | float) -> None:
+    texts = (cell if isinstance(cell, str) else f"{cell:.2f}" for cell in cells)
+    print(f"| {' | '.join(texts)} |", flush=True)
+
+
 def read_image(folder: Path, name: str) -> np.ndarray:
     """An image on 0..255. Those of the NCSR set are scored on their luminance."""
     picture = Image.open(folder / "data" / name)

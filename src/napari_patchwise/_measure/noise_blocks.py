@@ -82,6 +82,15 @@ class Blocks:
         arrays = {k: v for k, v in vars(self).items() if isinstance(v, np.ndarray)}
         return replace(self, **{k: v[chosen] for k, v in arrays.items() if k != "pixels"})
 
+    def impurity(self, chosen: np.ndarray) -> float:
+        """How far the fine coefficients of these blocks are from one Gaussian, beyond chance: their
+        kurtosis over 3, less 1."""
+        if self.spectra is None:
+            return 0.0
+        powers = self.spectra[chosen][:, _FINE]
+        kurtosis = np.mean((powers / (powers.mean(axis=0) + 1e-300)) ** 2)
+        return max(float(kurtosis) / 3 - 1 - math.sqrt(2.7 / (len(chosen) * self.worth)), 0)
+
     def divided(self, variances: np.ndarray) -> "Blocks":
         energies = ("coarse", "fine", "finest")
         return replace(self, **{name: getattr(self, name) / variances for name in energies})

@@ -11,6 +11,7 @@ from dataclasses import replace
 import numpy as np
 
 from napari_patchwise._measure.noise_blocks import Blocks, allow_for, sample_blocks
+from napari_patchwise._measure.noise_clipping import clipped_or
 from napari_patchwise._measure.noise_drift import find_drift
 from napari_patchwise._measure.noise_frames import (
     Frame,
@@ -33,6 +34,7 @@ from napari_patchwise._model.noise_words import neighbour_correlations
 _CHANNELS_DISAGREE = 1.6
 _SHARED_BY_PLANES = 0.8  # a difference under this share of one plane's noise has lost some of it
 _LEAST_DEPTH_CORRELATION = 0.3
+_USUAL_GRAIN = ((1.0, 0.5, 0.5),)  # as demosaicing or one interpolation leaves it
 
 _MOSAIC = Finding("The picture is a raw colour mosaic, so its noise was measured colour by colour.")
 NO_SCENE = Finding(
@@ -98,6 +100,11 @@ def _fit_channels(frames: list[Frame], is_white: bool) -> tuple[list[NoiseModel]
 
     spectrometer = Spectrometer(frames)
     grain, colour = spectrometer.grains(laws)
+    if not grain and blocks.spectra is not None and spectrometer.is_steep(laws):
+        # The finest scale is nearly empty, so a law measured there may hide how even the grain is.
+        tried = _fit_laws(allow_for(block_powers(_USUAL_GRAIN), blocks), channels)
+        if not any(law.is_zero for law in tried) and (found := spectrometer.grains(tried))[0]:
+            grain, colour = found
     if grain and blocks.spectra is not None:
         mixed = block_powers(grain) + (channels - 1) * block_powers(colour or grain)
         blocks = allow_for(mixed / mixed.mean(), blocks)
@@ -107,6 +114,8 @@ def _fit_channels(frames: list[Frame], is_white: bool) -> tuple[list[NoiseModel]
         laws = [replace(fit_law(blocks), drift=drift)] * channels
     if any(law.is_zero for law in laws):
         return laws, False
+    if not grain and laws[0] == laws[-1] and not colour and not laws[0].drift:
+        laws = [clipped_or(laws[0], _planes(frames))] * channels
     if grain or laws[0].drift:
         again = spectrometer.grains(laws)
         if again[0] or not grain:

@@ -20,6 +20,10 @@ _CALM_SHARE = 0.05
 _CLIPPED_SHARE = 0.03
 _MODEL_ERROR = 0.04
 _TEXTURE_ERROR = 0.15
+_TEXTURED = 0.5  # the excess of coarse energy from which calm blocks may hold some scene
+# Its share of their fine energy, over the root of their impurity, and at most. More is gentler with
+# textures, and with uneven noise.
+_SCENE_SHARE, _MOST_SCENE = 1.4, 0.6
 _CLEARLY_BETTER = 8.0
 _LEAST_GROWTH = 1.25
 _LEAST_BINS_FOR_A_CURVE = 5
@@ -85,6 +89,8 @@ def _measure_bin(blocks: Blocks, members: np.ndarray) -> tuple[float, ...]:
     chance = np.sqrt(2 / (len(calm) * blocks.worth))
     if excess > 1:  # even the calmest blocks are textured, and least so at the top frequencies
         variance = min(variance, _mean_without_outliers(blocks.finest[calm]) * (1 + 2 * chance))
+    if excess > _TEXTURED:
+        variance *= 1 - min(_SCENE_SHARE * np.sqrt(blocks.impurity(calm)), _MOST_SCENE)
     error = np.linalg.norm([chance, _MODEL_ERROR, _TEXTURE_ERROR * min(excess, 4)])
     clipped = blocks.at_top[members].mean(), blocks.at_bottom[members].mean()
     return blocks.level[calm].mean(), variance, float(error), excess, *clipped
@@ -135,8 +141,9 @@ def _fit(curve: _Curve, ends: np.ndarray) -> NoiseModel:
                 least_cost = cost
     if clear.sum() >= _LEAST_BINS_FOR_A_CURVE:
         curved, cost = _fit_curve(judged, ends)
-        bend = np.maximum(model.variance(judged.level), 1e-3 * judged.variance)
-        bend = np.abs(np.log(bend / curved.variance(judged.level))).max()
+        straight = np.maximum(model.variance(judged.level), 1e-3 * judged.variance)
+        rises = np.log(curved.variance(judged.level) / straight)
+        bend = (np.abs(rises) - np.log1p(judged.excess) * (rises > 0)).max()  # texture rises too
         if _is_clearly_better(cost + _CLEARLY_BETTER, least_cost) and bend > np.log(_LEAST_BEND):
             return curved
     return model

@@ -36,10 +36,9 @@ _SCENE_SHARE = 0.8  # more keeps faint texture, and leaves more blotches on empt
 _UNEVEN = 1.2  # how much stronger uneven noise is taken to be, for its impurity
 _STEEP = math.log(3.3)  # a first step that a scene under white noise seldom shows
 _CLEAR = math.log(1.4)  # the least rise over the finest three bands that is not white
-_LEVELLING, _COLOUR_LEVELLING = (
-    0.7,
-    0.9,
-)  # the most that a step may be of the one before, in impure blocks
+_RISING = 0.85  # a second step with this share of the first has not begun to level off
+# The most that a step may be of the one before, in impure blocks.
+_LEVELLING, _COLOUR_LEVELLING = 0.7, 0.9
 _MOST_HIDDEN = 12.0  # coarse noise over a white floor, by power; more is taken for the scene
 _UNLIKE = 2.0  # the ratio of powers from which white colour noise has its own level
 _BETTER_WITH_DIRECTIONS = 0.6
@@ -80,7 +79,7 @@ class Spectrometer:
         brightness, *colours = self._bands(laws)
         if len(brightness) < 3:
             return (), ()
-        rises = _trusted_rises(brightness, _LEVELLING, is_known_grainy=False)
+        rises = _trusted_rises(brightness, _LEVELLING, False, is_colour=bool(colours))
         grain = () if rises is None else _fit(brightness, rises)
         if not colours or len(colours[0]) < 3:
             return grain, ()
@@ -94,6 +93,11 @@ class Spectrometer:
             return (), ()
         white = grain or ((math.exp(brightness[0].level), 0.0, 0.0),)
         return white, ((math.exp(colour[0].level), 0.0, 0.0),)
+
+    def is_steep(self, laws: Sequence[NoiseModel]) -> bool:
+        """Whether the finest scale holds far less than the next, even where it is calmest."""
+        bands = self._bands(laws)[0]
+        return len(bands) >= 3 and bands[1].level - bands[0].level > _STEEP
 
     def is_calm(self, laws: Sequence[NoiseModel]) -> bool:
         """Whether some of the picture holds nothing but noise at the fine scales."""
@@ -200,16 +204,16 @@ def _calm_band(powers: np.ndarray, ring: np.ndarray, fresh: float, share: float)
 
 
 def _trusted_rises(
-    bands: Sequence[_Band], levelling: float, is_known_grainy: bool
+    bands: Sequence[_Band], levelling: float, is_known_grainy: bool, is_colour: bool = True
 ) -> np.ndarray | None:
     """The logarithm of each band's power over the finest one's, or None for white noise."""
     steps = np.diff([band.level for band in bands])
     pure = np.logical_and.accumulate([band.is_pure for band in bands[1:]])
     contrast = max(band.contrast for band in bands[2:4])
-    is_all_texture = (
-        bands[2].impurity > _TEXTURED + 2 * bands[2].chance and contrast < _CALM_CONTRAST
-    )
-    if is_all_texture and not is_known_grainy:
+    is_textured = bands[2].impurity > _TEXTURED + 2 * bands[2].chance
+    # Only a colour camera's processing leaves noise that is uneven and goes on rising as steeply.
+    is_scene = contrast < _CALM_CONTRAST or (not is_colour and steps[1] > _RISING * steps[0])
+    if is_textured and is_scene and not is_known_grainy:
         return None
 
     trusted = steps.copy()

@@ -53,9 +53,8 @@ def _size_of_offsets(planes: Sequence[np.ndarray]) -> float:
     (coarse, _), (fine, unshared) = (_shared(np.concatenate(part, axis=1)) for part in halves)
     lines = sum(part.shape[1] for part in halves[1])
     pixel = math.sqrt(max(np.median(sizes) ** 2 / 2 - fine, 0))
-    is_real = (
-        2 * fine > unshared * _SIGNIFICANT / math.sqrt(lines) and coarse < _WHITE * fine + unshared
-    )
+    is_white = coarse < (_WHITE + _SIGNIFICANT / math.sqrt(lines)) * fine + unshared
+    is_real = is_white and 2 * fine > unshared * _SIGNIFICANT / math.sqrt(lines)
     size = math.sqrt(max(fine, 0))
     return size if is_real and _FAINTEST * pixel < size < _STRONGEST * pixel else 0.0
 
