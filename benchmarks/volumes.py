@@ -1,0 +1,160 @@
+"""Volumes and time-lapses, beside bm4d, Richardson-Lucy, RedLionfish and splines. Prints Markdown.
+
+python benchmarks/volumes.py FOLDER [--parts denoise pollen bars movies flashes zoom]
+"""
+
+from functools import partial
+
+import numpy as np
+import tifffile
+from protocol import parse_parts, print_head, print_row, read_image
+from scipy import ndimage, signal
+from timing import timed
+
+import napari_patchwise as pw
+
+SIGMA = 25.5
+BRAIN = np.s_[66:114, 60:156, 42:138]
+POLLEN = np.s_[:, 64:192, 64:192]
+ITERATIONS = (3, 5, 7, 10, 14, 20, 28, 40, 56, 80, 120, 170, 240, 340, 480)
+
+
+def read(folder, name):
+    return tifffile.imread(folder / "data" / f"{name}.tif").astype(np.float32)
+
+
+def scaled(volume, peak=255):
+    return (volume - volume.min()) * np.float32(peak / np.ptp(volume))
+
+
+def score(clean, image, peak=255):
+    return 10 * np.log10(peak**2 / np.mean((image - clean) ** 2, dtype=float))
+
+
+def best_of(scores):
+    """The first peak of a series that rises and then falls, and the iteration there."""
+    best = -np.inf, 0
+    for pair in zip(scores, ITERATIONS, strict=False):
+        if pair < best:
+            break
+        best = pair
+    return best
+
+
+def lucy(counts, psf):
+    """Richardson-Lucy's estimates at ITERATIONS, with a mirrored boundary."""
+
+    def spread(image, kernel):
+        padded = np.pad(image, [(size // 2,) * 2 for size in kernel.shape], "symmetric")
+        return signal.fftconvolve(padded, kernel, "valid")
+
+    psf = (psf / psf.sum()).astype(np.float32)
+    estimate = np.full(counts.shape, counts.mean(), np.float32)
+    for iteration in range(1, ITERATIONS[-1] + 1):
+        ratio = counts / np.maximum(spread(estimate, psf), 1e-6)
+        estimate = estimate * spread(ratio, np.flip(psf)).clip(0)
+        if iteration in ITERATIONS:
+            yield estimate
+
+
+def denoise(folder):
+    import bm4d
+
+    print_head(f"Sigma {SIGMA}", "Plane by plane", "`bm4d`", "Ours", "Our time over `bm4d`'s")
+    volumes = {
+        "Brain": read(folder, "volumes/brain_truth")[BRAIN],
+        "Pollen": scaled(read(folder, "volumes/pollen_truth"))[POLLEN],
+        "Nuclei, widefield": scaled(read(folder, "volumes/dapi_widefield"))[4:36, 60:140, 10:90],
+        "Hollow bead": scaled(read(folder, "volumes/hollow_bead"))[8:56],
+    }
+    pw.denoise(volumes["Brain"][:16, :32, :32], noise=SIGMA, axes="ZYX")  # loads the kernels
+    for name, clean in volumes.items():
+        noisy = pw.Degradation(noise=SIGMA).apply(clean)
+        theirs, their_time = timed(partial(bm4d.bm4d, noisy, SIGMA))
+        ours, our_time = timed(partial(pw.denoise, noisy, noise=SIGMA, axes="ZYX"))
+        results = pw.denoise(noisy, noise=SIGMA), theirs, ours
+        print_row(name, *(score(clean, one) for one in results), f"{our_time / their_time:.3f}")
+
+
+def blurred_pollen(folder, seed=0):
+    """The truth, the counts and the PSF. The scene reaches half a PSF past the stack."""
+    psf = read(folder, "volumes/dapi_psf")[29:50, 35:66, 35:66]
+    whole = read(folder, "volumes/pollen_truth")
+    scene = np.pad(whole[:, 49:207, 49:207], ((10, 10), (0, 0), (0, 0)), "reflect")
+    scene *= 255 / whole[POLLEN].max()
+    light = signal.fftconvolve(scene, psf / psf.sum(), "valid").clip(0)
+    counts = np.random.default_rng(seed).poisson(light).astype(np.float32)
+    return scene[10:-10, 15:-15, 15:-15], counts, psf
+
+
+def pollen(folder):
+    print_head("Blurred pollen", "Best Richardson-Lucy", "Ours", "Our least value, over the peak")
+    clean, counts, psf = blurred_pollen(folder)
+    theirs, _ = best_of(score(clean, estimate) for estimate in lucy(counts, psf))
+    ours = pw.deblur(counts, psf)
+    print_row(score(clean, counts), theirs, score(clean, ours), f"{ours.min() / ours.max():.1%}")
+
+
+def fitted_score(clean, image):
+    """The bars' files are each on a scale of their own, so a gain is fitted."""
+    gain = np.vdot(image, clean) / np.vdot(image, image)
+    return score(clean, gain * image, clean.max())
+
+
+def bars(folder):
+    from RedLionfishDeconv import doRLDeconvolutionFromNpArrays
+
+    print_head("Blurred bars", "Best RedLionfish", "At iteration", "Ours", "Our time over its")
+    clean, blurred, psf = (read(folder, f"volumes/bars_{n}") for n in ("truth", "blurred", "psf"))
+
+    def lionfish(count):
+        return doRLDeconvolutionFromNpArrays(blurred, psf, niter=count, method="cpu")
+
+    theirs, count = best_of(fitted_score(clean, lionfish(count)) for count in ITERATIONS)
+    ours, our_time = timed(partial(pw.deblur, blurred, psf), repeats=3)
+    ratio = our_time / timed(partial(lionfish, count))[1]
+    print_row(fitted_score(clean, blurred), theirs, str(count), fitted_score(clean, ours), ratio)
+
+
+def movies(folder):
+    print_head("Sigma 25", "Frame by frame", "`neighbours=2`", '`axes="TYX"`')
+    boat = read_image(folder, "classic/boat512.png")
+    drifting = [ndimage.shift(boat, (0.6 * time, 0.4 * time)) for time in range(9)]
+    scenes = {
+        "Migrating nuclei": scaled(read(folder, "movies/nuclei"))[:16],
+        "A drifting photograph": np.stack(drifting)[:, 160:320, 160:320],
+    }
+    for name, clean in scenes.items():
+        denoised = partial(pw.denoise, pw.Degradation(noise=25).apply(clean), noise=25)
+        results = denoised(), denoised(neighbours=2), denoised(axes="TYX")
+        print_row(name, *(score(clean, result) for result in results))
+
+
+def flashes(folder):
+    """Spots whose peak is six times the noise, in the middle one of nine frames."""
+    print_head("Width of the spots, px", "Light kept", "Most that leaks into a next frame")
+    movie = pw.Degradation(noise=10).apply(scaled(read(folder, "movies/nuclei"))[:9])
+    places = np.zeros(movie.shape[1:])
+    places[12::21, 12::21] = 1
+    without, around = pw.denoise(movie, axes="TYX"), ndimage.maximum_filter(places, 9) > 0
+    for width in (0.8, 1.2, 2.0):
+        spots = ndimage.gaussian_filter(places, width)
+        spots *= 60 / spots.max()
+        flashed = movie + np.multiply.outer(np.arange(9) == 4, spots)
+        change = pw.denoise(flashed, axes="TYX") - without
+        light = change[:, around].sum(axis=1) / spots[around].sum()
+        print_row(str(width), f"{light[4]:.0%}", f"{abs(light[[3, 5]]).max():.1%}")
+
+
+def zoom(folder):
+    print_head("Brain, by 3 along Z", "Cubic splines", "Ours")
+    clean = read(folder, "volumes/brain_truth")[BRAIN]
+    coarse = pw.Degradation(factor=(3, 1, 1)).apply(clean)
+    cubic = ndimage.zoom(coarse, (3, 1, 1), mode="reflect", grid_mode=True)
+    print_row("", score(clean, cubic), score(clean, pw.zoom(coarse, (3, 1, 1), axes="ZYX")))
+
+
+if __name__ == "__main__":
+    arguments, parts = parse_parts(__doc__, denoise, pollen, bars, movies, flashes, zoom)
+    for part in parts:
+        part(arguments.folder)
