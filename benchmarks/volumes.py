@@ -77,11 +77,10 @@ def denoise(folder):
 
 
 def blurred_pollen(folder, seed=0):
-    """The truth, the counts and the PSF. The scene reaches half a PSF past the stack."""
+    """The truth, the counts and the PSF. Light from around the crop is blurred into it."""
     psf = read(folder, "volumes/dapi_psf")[29:50, 35:66, 35:66]
-    whole = read(folder, "volumes/pollen_truth")
-    scene = np.pad(whole[:, 49:207, 49:207], ((10, 10), (0, 0), (0, 0)), "reflect")
-    scene *= 255 / whole[POLLEN].max()
+    whole = scaled(read(folder, "volumes/pollen_truth"))
+    scene = np.pad(whole[:, 49:207, 49:207], ((10, 10), (0, 0), (0, 0)))
     light = signal.fftconvolve(scene, psf / psf.sum(), "valid").clip(0)
     counts = np.random.default_rng(seed).poisson(light).astype(np.float32)
     return scene[10:-10, 15:-15, 15:-15], counts, psf

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage
 
+from napari_patchwise._measure.noise_frames import varies
 from napari_patchwise._measure.padding import find_padding
 from napari_patchwise._model.filling import fill_smoothly
 from napari_patchwise._model.findings import Finding
@@ -118,7 +119,8 @@ def _find_saturated(image: np.ndarray, noise: NoiseModel) -> np.ndarray:
     top = noise.saturation
     if top is None and not noise.is_zero:
         top = _piled_top(image, noise)
-    if top is None:
+    # With one other level alone it is a drawing, of which nothing would be left to go by.
+    if top is None or not varies(np.where(image < top, image, np.nan)):
         return np.zeros(image.shape, bool)
     return image >= top
 

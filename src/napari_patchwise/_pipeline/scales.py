@@ -14,31 +14,31 @@ from napari_patchwise._measure.intensity import IntensityRange
 from napari_patchwise._model.noise import NoiseModel, channel_models, drift_over
 from napari_patchwise._model.noise_grain import coarse_power, opponent_axes, total_share
 
-_GRAINY = 1.8  # the power at coarse scales, over that of white noise, that calls for a half size
-_COARSE_GRAINED = 4.0  # and for a quarter size
+# The powers at coarse scales, over that of white noise, that each call for one more halving.
+_GRAINY = 1.8, 4.0, 6.0
 _ENOUGH_PHOTONS = 2.0  # in the mean pixel
 _TRUSTED_PHOTONS = 0.3, 1.5  # from none to all of a pixel's estimate is used
 _MOST_HALVINGS = 5
 _SMALLEST = 16
 _HANDOVER = 1.0  # in coarse pixels; wider trusts the finer size with more scales
-# Detail with less than this share of the noise's variance is mostly left-over noise. More leaves
-# empty ground emptier, and loses more of the faintest texture.
-_LEFT_OVER = 0.03
-_GATE_SIDE = 13
+# Detail with less than this share of the noise's variance is mostly left-over noise: within
+# structure, and where the coarser size is empty. More leaves no fibres, and less faint texture.
+_LEFT_OVER, _LEFT_OVER_ON_GROUND = 0.01, 0.2
+_EMPTY = 0.03  # the coarser size's own detail, as such a share, under which it is empty
+_GATE_SIDE, _GROUND_SIDE, _GROUND_WIDTH = 7, 9, 2.0  # in coarse pixels
 _SPLIT = np.array([-3, 22, 128, -22, 3]) / 128  # a pixel's first half, from the means around it
 
 
 def count_halvings(noise: NoiseModel, intensity: IntensityRange, shape: tuple[int, ...]) -> int:
     """For a plane of `shape`, (channels, *space)."""
-    coarseness = _coarseness(noise, shape[0])
-    count = int(coarseness > _GRAINY) + int(coarseness > _COARSE_GRAINED)
+    count = int(np.searchsorted(_GRAINY, _coarseness(noise, shape[0])))
     if noise.gain and (photons := noise.variance(intensity.mean) / noise.gain**2) < _ENOUGH_PHOTONS:
         count = max(count, math.ceil(math.log(_ENOUGH_PHOTONS / max(photons, 1e-6), 4)))
     return max(min(count, _MOST_HALVINGS, int(math.log2(min(shape[-2:]) / _SMALLEST))), 0)
 
 
 def is_grainy(noise: NoiseModel, channels: int) -> bool:
-    return _coarseness(noise, channels) > _GRAINY
+    return _coarseness(noise, channels) > _GRAINY[0]
 
 
 def halved(values: np.ndarray) -> np.ndarray:
@@ -66,14 +66,24 @@ def merged(fine: np.ndarray, coarse: np.ndarray, noise: NoiseModel) -> np.ndarra
 
     ground, axes = _doubled(coarse, fine.shape), opponent_axes(len(fine))
     detail = np.tensordot(axes, fine - ground, 1)
-    rough = ndimage.uniform_filter(halved(detail**2) / scale, _GATE_SIDE // 2 | 1, axes=(-2, -1))
+    rough = ndimage.uniform_filter(halved(detail**2) / scale, _GATE_SIDE, axes=(-2, -1))
     shares = [total_share(noise.spectra[min(number, 1)]) for number in range(len(fine))]
-    left_over = _LEFT_OVER * np.multiply.outer(shares, variance.mean(axis=0))
-    gate = _doubled(rough.clip(0) / (rough.clip(0) + left_over + 1e-30), fine.shape).clip(0, 1)
+    grey_variance = variance.mean(axis=0)
+    share = _LEFT_OVER + _LEFT_OVER_ON_GROUND * _emptiness(coarse, scale * grey_variance)
+    clearness = np.square(rough / (np.multiply.outer(shares, share * grey_variance) + 1e-30))
+    gate = _doubled(clearness / (clearness + 1), fine.shape).clip(0, 1)
     if noise.gain:
         photons = noise.variance(np.maximum(fine, ground).mean(axis=0)) / noise.gain**2
         gate *= np.interp(photons, _TRUSTED_PHOTONS, (0, 1))
     return ground + np.tensordot(axes.T, detail * gate, 1)
+
+
+def _emptiness(coarse: np.ndarray, variance: np.ndarray) -> np.ndarray:
+    """From 0 to 1. Real fine detail seldom lies where the coarser scales have none."""
+    grey = coarse.mean(axis=0)
+    detail = grey - ndimage.gaussian_filter(grey, _GROUND_WIDTH, axes=(-2, -1))
+    rough = ndimage.uniform_filter(detail**2, _GROUND_SIDE, axes=(-2, -1))
+    return 1 / (1 + np.square(rough / (_EMPTY * variance)))
 
 
 def _coarseness(noise: NoiseModel, channels: int) -> float:

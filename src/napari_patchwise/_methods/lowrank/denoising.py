@@ -4,7 +4,11 @@ import numpy as np
 
 from napari_patchwise._methods.contract import Estimate, Problem, Steps, part
 from napari_patchwise._methods.lowrank import quick
-from napari_patchwise._methods.lowrank.half_size import half_size, take_coarse_scales
+from napari_patchwise._methods.lowrank.half_size import (
+    half_size,
+    needs_half_size,
+    take_coarse_scales,
+)
 from napari_patchwise._methods.lowrank.movies import companions, with_flashes
 from napari_patchwise._methods.lowrank.passes import between, filter_pass
 from napari_patchwise._methods.lowrank.plans import denoising_passes
@@ -16,16 +20,17 @@ def denoise(problem: Problem, quality: str) -> Steps:
         quality = "fast"  # grainy colour has little at the finest scale: 0.1 dB for half the time
     if quick.suits(problem, quality):
         yield from quick.denoise_quickly(problem)
-    elif len(problem.factors) == 2 or problem.has_coarser:
+    elif not needs_half_size(problem):
         yield from _passes(problem, quality)
     else:
+        share = 1 / (1 + 2 ** len(problem.factors))
         for step in _passes(half_size(problem), quality):
             if isinstance(step, Estimate):
                 coarse = step.image
             else:
-                yield step / 9
+                yield step * share
         for step in _passes(problem, quality, coarse):
-            yield step if isinstance(step, Estimate) else (1 + 8 * step) / 9
+            yield step if isinstance(step, Estimate) else share + (1 - share) * step
 
 
 def _passes(problem: Problem, quality: str, coarse: np.ndarray | None = None) -> Steps:

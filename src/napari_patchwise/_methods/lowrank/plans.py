@@ -91,10 +91,10 @@ _COLOUR_STACK = (
     Pass(Search(10, 48, 6, 16), 1.9, 0, share=0.9),
 )
 _GREY_MOVIE = (
-    Pass(Search(8, 32, 3, 16), 5.0, 4),
-    Pass(Search(7, 48, 3, 32), 0.9, 2, feedback=0.14),
-    Pass(Search(12, 48, 5, 16), 1.9, 0),
-    Pass(Search(16, 48, 4, 16), 1.5, 0),
+    Pass(Search(8, 32, 3, 16), 4.8, 4),
+    Pass(Search(6, 32, 3, 32), 0.94, 2, feedback=0.14),
+    Pass(Search(16, 48, 6, 16), 1.9, 0, share=0.9),
+    Pass(Search(16, 48, 4, 16), 2.2, 0, share=0.5),
 )
 _COLOUR_MOVIE = tuple(replace(one, search=replace(one.search, stride=3)) for one in _COLOUR_STACK)
 
@@ -210,7 +210,7 @@ _SCHEDULES = {
 }
 _CUBES = (cubes(4, 32, 4),)
 _VOLUME_SCHEDULES = {
-    "deblur": Schedule(_CUBES, 14, 47, 38, 0, 1, 1, 0.8, 1.4, 5, 0.15, 1e-4, 4, 1),
+    "deblur": Schedule(_CUBES, 14, 65, 38, 0, 1, 0.75, 0.8, 1.2, 5, 0.15, 1e-4, 4, 1),
     "zoom": Schedule(_CUBES, 10, 30, 3, 3.3, 0.5, 0.75, 0.7, 0, 1.5, 0.5),
     "interpolate": Schedule(_CUBES, 10, 25, 2.7, 0.4, 1, 0.65, 0.74, 0.74),
     "inpaint": Schedule(_CUBES, 16, 35, 4, 1.2, 0.75, 1.6, 0.8),
