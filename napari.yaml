@@ -30,6 +30,9 @@ contributions:
     - id: napari-patchwise.shaken_astronaut
       title: Shaken astronaut
       python_name: napari_patchwise._gui.samples:shaken_astronaut
+    - id: napari-patchwise.blurred_volume
+      title: Blurred volume
+      python_name: napari_patchwise._gui.samples:blurred_volume
     - id: napari-patchwise.small_astronaut
       title: Small astronaut
       python_name: napari_patchwise._gui.samples:small_astronaut
@@ -65,6 +68,9 @@ contributions:
     - command: napari-patchwise.shaken_astronaut
       key: shaken_astronaut
       display_name: Shaken astronaut
+    - command: napari-patchwise.blurred_volume
+      key: blurred_volume
+      display_name: Blurred volume
     - command: napari-patchwise.small_astronaut
       key: small_astronaut
       display_name: Small astronaut

@@ -88,7 +88,12 @@ def clean(folder):
 def time(folder):
     unit = bm3d_seconds(data.camera())
     print_head("512x512, measuring included", "Seconds", "In B")
-    for name in ("fmd/Confocal_MICE", "fmd/TwoPhoton_MICE", "fmd/WideField_BPAE_B", "camera/d800_iso3200"):
+    for name in (
+        "fmd/Confocal_MICE",
+        "fmd/TwoPhoton_MICE",
+        "fmd/WideField_BPAE_B",
+        "camera/d800_iso3200",
+    ):
         seconds = timed(partial(denoised, read_image(folder, f"{name}_2_noisy.png")), repeats=3)[1]
         print_row(name, seconds, f"{seconds / unit:.3f}")
 

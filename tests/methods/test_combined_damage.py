@@ -7,6 +7,7 @@ from skimage import data
 
 import napari_patchwise as pw
 from napari_patchwise._analysis.baselines import bicubic
+from napari_patchwise._model.layout import Layout
 from tests.cases import damaged, methods_that
 from tests.scenes import colour, grey, psnr
 
@@ -20,7 +21,13 @@ def test_zoom_with_blur_and_noise_beats_bicubic(method, factor, sampling):
     )
     observed = damage.apply(clean)
     result = pw.restore(observed, damage, method).image
-    assert psnr(clean, result) > psnr(clean, bicubic(observed, factor, sampling)) + 0.5
+    assert (
+        psnr(clean, result)
+        > psnr(
+            clean, bicubic(observed, Layout.of(observed.shape, None), (factor, factor), sampling)
+        )
+        + 0.5
+    )
 
 
 @pytest.mark.parametrize("method", ["lowrank", "ple", "ssc-gsm"])
@@ -36,7 +43,9 @@ def test_the_default_undoes_everything_at_once_in_colour():
     damage = pw.Degradation(pw.gaussian_psf(1), factor=2, mask=mask, noise=3)
     result = pw.restore(damage.apply(clean, channel_axis=-1), damage, channel_axis=-1).image
     unmasked = pw.Degradation(pw.gaussian_psf(1), factor=2, noise=3).apply(clean, channel_axis=-1)
-    assert psnr(clean, result) > psnr(clean, bicubic(unmasked, 2, "area", -1))
+    assert psnr(clean, result) > psnr(
+        clean, bicubic(unmasked, Layout.of(unmasked.shape, -1), (2, 2), "area")
+    )
 
 
 def test_ssms_super_resolution_sharpens():

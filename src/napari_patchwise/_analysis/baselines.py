@@ -1,5 +1,6 @@
 """The plain way to do each task, for the methods to be measured against."""
 
+import math
 from collections.abc import Callable, Generator
 from itertools import product
 from typing import Any
@@ -13,21 +14,21 @@ from napari_patchwise._analysis.noise_probe import draw_noise
 from napari_patchwise._model.degradation import task_of
 from napari_patchwise._model.filling import fill_smoothly
 from napari_patchwise._model.layout import Layout, result_dtype
-from napari_patchwise._model.operators import Subsample, pad_plane, transfer_function
+from napari_patchwise._model.operators import Subsample, enlarged, pad_plane, transfer_function
 from napari_patchwise._pipeline.job import Job
 
 BASELINES = {"denoise": "Gaussian", "inpaint": "Biharmonic", "deblur": "Wiener", "zoom": "Bicubic"}
 
 _GAUSSIAN_WIDTHS = np.geomspace(0.1, 6, 60)
 _WIENER_BALANCES = np.geomspace(1e-5, 1e2, 36)
-_LAPLACIAN = np.array([[0.0, -1, 0], [-1, 4, -1], [0, -1, 0]])
+_MARGIN, _MOST_VOLUME_MARGIN = 24, 32  # px by which a linear filter's frame is mirrored
 _TILE, _OVERLAP = 112, 32
 
 Work = Generator[float, None, np.ndarray]
 
 
 def run_baseline(job: Job) -> Work:
-    """The baseline for a job of one plane. Yields the fraction done, and returns the image."""
+    """The baseline for a job of one plane or volume. Yields progress, and returns the image."""
     task = task_of(job.damage)
     planes = np.array(job.layout.to_planes(job.observed), dtype=np.float64)
     colours = job.read(())
@@ -41,31 +42,28 @@ def run_baseline(job: Job) -> Work:
     planes[: len(restored)] = restored
     image = job.layout.from_planes(planes).astype(result_dtype(job.observed.dtype))
     if task == "zoom":
-        return bicubic(image, job.damage.factor, job.damage.sampling, job.layout.channel_axis)
+        return bicubic(image, job.layout, job.factors, job.damage.sampling)
     return image
 
 
 def bicubic(
-    observed: Any, factor: int, sampling: str | None, channel_axis: int | None = None
+    observed: Any, layout: Layout, factors: tuple[int, ...], sampling: str | None
 ) -> np.ndarray:
     """Enlarge by cubic splines, onto the grid that `zoom` uses."""
-    observed = np.asarray(observed)
-    layout = Layout.of(observed.shape, channel_axis)
-    planes = layout.to_planes(observed)
-    shape = tuple(size * factor for size in layout.plane)
-    sample = Subsample(factor, sampling or "area")
-    enlarged = np.empty(planes.shape[:-2] + shape, result_dtype(observed.dtype))
-    for index in np.ndindex(planes.shape[:-2]):
+    planes, sample = layout.to_planes(np.asarray(observed)), Subsample(factors, sampling or "area")
+    shape = planes.shape[: -layout.ndim] + enlarged(layout.plane, factors)
+    large = np.empty(shape, result_dtype(planes.dtype))
+    for index in np.ndindex(planes.shape[: -layout.ndim]):
         values = planes[index][None].astype(np.float64)
-        filled = fill_smoothly(values, np.isfinite(values))[0]
-        enlarged[index] = sample.interpolate(filled)
-    return layout.from_planes(enlarged)
+        large[index] = sample.interpolate(fill_smoothly(values, np.isfinite(values))[0])
+    return layout.from_planes(large)
 
 
 def _biharmonic(colours: np.ndarray, known: np.ndarray) -> Work:
     """In overlapping tiles, since one solve over a whole image could not be cancelled."""
-    filled = fill_smoothly(colours, known).copy()
-    channels, rows, columns = filled.shape
+    rows, columns = colours.shape[-2:]
+    filled = fill_smoothly(colours, known).reshape(-1, rows, columns).copy()
+    channels, known = len(filled), known.reshape(filled.shape)
     starts = [range(0, max(size - _OVERLAP, 1), _TILE - _OVERLAP) for size in (rows, columns)]
     tiles = list(product(range(channels), *starts))
     for number, (channel, top, left) in enumerate(tiles):
@@ -77,20 +75,24 @@ def _biharmonic(colours: np.ndarray, known: np.ndarray) -> Work:
         missing = free[window] & ~known[channel][window]
         if missing.any() and not missing.all():
             filled[channel][window] = inpaint_biharmonic(filled[channel][window], missing)
-    return filled
+    return filled.reshape(colours.shape)
 
 
 def _best_linear_filter(job: Job, colours: np.ndarray) -> Work:
     """The Gaussian or Wiener filter of least estimated risk, so that the baseline is a fair one."""
     psf, boundary = job.damage.psf, job.damage.boundary
-    reach = 0 if boundary == "periodic" else 24 if psf is None else 3 * max(psf.shape)
-    margins = (reach, reach), (reach, reach)
+    ndim = colours.ndim - 1
+    reach = 0 if boundary == "periodic" else _MARGIN if psf is None else 3 * max(psf.shape)
+    reach = reach if ndim == 2 else min(reach, _MOST_VOLUME_MARGIN)
+    margins = ((reach, reach),) * ndim
     padded = pad_plane(colours, margins, boundary)
-    shape, mean = padded.shape[1:], colours.mean(axis=(1, 2), keepdims=True)
+    shape, mean = padded.shape[1:], colours.mean(axis=tuple(range(1, 1 + ndim)), keepdims=True)
     # The margin fades out: a jump where it wraps round would pass for detail worth keeping.
-    fade = np.outer(*(tukey(size, 2 * reach / size) for size in shape))
-    spectrum = fft.rfft2(mean + fade * (padded - mean))
-    probe = fft.rfft2(fade * pad_plane(draw_noise(job.all_noise, colours), margins, boundary))
+    fade = math.prod(np.ix_(*(tukey(size, 2 * reach / size) for size in shape)))
+    spectrum = fft.rfftn(mean + fade * (padded - mean), shape)
+    probe = fft.rfftn(
+        fade * pad_plane(draw_noise(job.all_noise, colours), margins, boundary), shape
+    )
     power, noise_power = (np.sum(np.abs(values) ** 2, axis=0) for values in (spectrum, probe))
 
     blur = 1.0 if psf is None else transfer_function(psf, shape)
@@ -101,16 +103,20 @@ def _best_linear_filter(job: Job, colours: np.ndarray) -> Work:
         yield number / len(candidates)
         gain = np.real(response(candidate) * blur)
         risks.append(np.sum((1 - gain) ** 2 * power + 2 * gain * noise_power))  # Mallows' Cp
-    filtered = fft.irfft2(spectrum * response(candidates[np.argmin(risks)]), shape)
-    return filtered[:, reach : shape[0] - reach, reach : shape[1] - reach]
+    filtered = fft.irfftn(spectrum * response(candidates[np.argmin(risks)]), shape)
+    return filtered[:, *(slice(reach, size - reach) for size in shape)]
 
 
 def _gaussian(shape: tuple[int, ...]) -> Callable[[float], np.ndarray]:
-    squared = fft.fftfreq(shape[0])[:, None] ** 2 + fft.rfftfreq(shape[1]) ** 2
+    squared = sum(along**2 for along in _frequencies(shape))
     return lambda width: np.exp(-2 * (np.pi * width) ** 2 * squared)
 
 
 def _wiener(psf: np.ndarray, shape: tuple[int, ...]) -> Callable[[float], np.ndarray]:
     blur = transfer_function(psf, shape)
-    roughness = np.abs(transfer_function(_LAPLACIAN, shape))
+    roughness = sum(2 - 2 * np.cos(2 * np.pi * along) for along in _frequencies(shape))
     return lambda balance: blur.conj() / (np.abs(blur) ** 2 + balance * roughness)
+
+
+def _frequencies(shape: tuple[int, ...]) -> tuple[np.ndarray, ...]:
+    return np.ix_(*map(fft.fftfreq, shape[:-1]), fft.rfftfreq(shape[-1]))

@@ -10,38 +10,43 @@ from napari_patchwise._methods.explanations import (
     Explanation,
     GroupExplanation,
 )
-from napari_patchwise._model.diagnostics import with_each, with_maps
+from napari_patchwise._model.diagnostics import cut_maps, with_each, with_maps
+from napari_patchwise._model.layout import Layout
 from napari_patchwise._model.restoration import Restoration
 from napari_patchwise._pipeline.job import Job
 from napari_patchwise._pipeline.sampling import Index
 
-_CONTEXT = 256  # restored pixels; a region and its neighbours fit within it
+_CONTEXT = {2: 256, 3: 24}  # restored pixels; a region or a window fits within it
 
 
 def explain_pixel(
-    job: Job, result: Restoration, index: Index, row: int, column: int, iteration: int | None = None
+    job: Job, result: Restoration, index: Index, *pixel: int, iteration: int | None = None
 ) -> Explanation:
     """Only the pixel's surroundings are read. They start where the method's grid does.
 
     `result` is that of `iteration`, counted from 1, or else the last.
     """
-    factor = job.damage.factor
-    step = math.lcm(job.method.period_for(job.settings), factor)
-    top, left = (max(at - _CONTEXT, 0) // step * step for at in (row, column))
-    large = tuple(
-        slice(start, math.ceil((at + _CONTEXT) / step) * step)
-        for start, at in ((top, row), (left, column))
-    )
-    small = tuple(slice(span.start // factor, span.stop // factor) for span in large)
+    layout, period = job.layout, job.method.period_for(job.settings)
+    context, large, small = _CONTEXT[layout.ndim], [], []
+    for at, factor in zip(pixel, job.factors, strict=True):
+        step = math.lcm(period if layout.ndim == 2 else 1, factor)
+        start, stop = max(at - context, 0) // step * step, math.ceil((at + context) / step) * step
+        large.append(slice(start, stop))
+        small.append(slice(start // factor, stop // factor))
+    corner = np.array([span.start for span in large])
     near = job.calibrated(job.calibrate(index)).only(index, *small)
-
-    here = with_each(result, lambda array: array[index])
-    here = with_maps(here, lambda array: array[..., *large], lambda array: array[..., *small])
-    planes = np.asarray(job.layout.to_planes(result.image)[(*index, slice(None), *large)])
+    here = cut_maps(frame_of(result, layout, index), large, small)
+    planes = np.asarray(layout.to_planes(result.image)[(*index, slice(None), *large)])
     cropped = replace(here, image=near.layout.from_planes(planes))
-    explanation = near.explain(cropped, row - top, column - left, iteration=iteration)
+    explanation = near.explain(cropped, *(pixel - corner).tolist(), iteration=iteration)
     if isinstance(explanation, ClusterExplanation):
-        return replace(explanation, members=np.add(explanation.members, (top, left)))
+        return replace(explanation, members=explanation.members + corner)
     if isinstance(explanation, GroupExplanation):
-        return replace(explanation, corners=np.add(explanation.corners, (top, left)))
+        return replace(explanation, corners=explanation.corners + corner)
     return explanation
+
+
+def frame_of(result: Restoration, layout: Layout, index: Index) -> Restoration:
+    """With the diagnostics of one plane or volume alone."""
+    in_order = with_maps(result, layout.to_maps, lambda array: array)
+    return with_each(in_order, lambda array: array[index])

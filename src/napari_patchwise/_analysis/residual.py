@@ -22,7 +22,7 @@ class Residual:
     Attributes
     ----------
     values
-        (channels, rows, columns) on the observed grid. They are 0 where nothing can be said:
+        (channels, *space) on the observed grid. They are 0 where nothing can be said:
         at missing pixels, and where the blur reaches past an unknown boundary.
     level
         Its RMS over that of the noise; None if the image was taken to have no noise.
@@ -56,10 +56,12 @@ class Residual:
 
 
 def residual_of(job: Job, restored: np.ndarray) -> Residual:
-    """For a job of one plane, and the image that it gave."""
+    """For a job of one plane or volume, and the image that it gave."""
     observed = without_impulses(job.noise, job.read(()))
     noiseless = replace(job.damage, mask=None, noise=None)
-    predicted = noiseless.apply(restored, channel_axis=job.layout.channel_axis)
+    predicted = noiseless.apply(
+        restored, channel_axis=job.layout.channel_axis, axes=job.layout.axes
+    )
     values = observed - job.layout.to_planes(predicted)[: len(observed)]
     valid = np.isfinite(values) & _clear_of_the_frame(job)
     values = np.where(valid, values, 0)
@@ -68,7 +70,9 @@ def residual_of(job: Job, restored: np.ndarray) -> Residual:
     if job.all_noise.is_zero or not expected.any():
         return Residual(values.astype(np.float32), None, 0.0)
     level = float(np.sqrt(np.sum(values**2) / np.sum(expected**2)))
-    return Residual(values.astype(np.float32), level, _patterned_share(values, expected))
+    # A volume's planes are laid end to end, so that a pattern in a few of them still shows.
+    sheets = (one.reshape(len(one), -1, one.shape[-1]) for one in (values, expected))
+    return Residual(values.astype(np.float32), level, _patterned_share(*sheets))
 
 
 def _clear_of_the_frame(job: Job) -> np.ndarray:
@@ -76,10 +80,10 @@ def _clear_of_the_frame(job: Job) -> np.ndarray:
     if damage.psf is None or damage.boundary != "unknown":
         return np.ones(job.layout.plane, bool)
     clear = np.zeros(job.layout.plane, bool)
-    inner = (
-        slice(-(-before // damage.factor), size + after // -damage.factor)
-        for size, (before, after) in zip(clear.shape, margins_of(damage.psf), strict=True)
-    )
+    reaches = np.ceil(np.divide(margins_of(damage.psf), np.array(job.factors)[:, None])).astype(int)
+    if clear.ndim == 3:  # haze reaches further than most stacks are deep
+        reaches = np.minimum(reaches, np.array(clear.shape)[:, None] // 4)
+    inner = (slice(a, size - b) for size, (a, b) in zip(clear.shape, reaches, strict=True))
     clear[tuple(inner)] = True
     return clear
 

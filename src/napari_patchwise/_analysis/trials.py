@@ -84,8 +84,9 @@ Maker = Callable[[], Generator[float, None, np.ndarray]]
 def _maker(job: Job, candidate: Candidate) -> Maker:
     if candidate.method is None:
         return lambda: run_baseline(job)
-    axis = job.layout.channel_axis
-    other = prepare(job.observed, job.damage, candidate.method, axis, candidate.settings)
+    layout = job.layout
+    request = candidate.method, layout.channel_axis, candidate.settings, layout.axes, layout.spacing
+    other = prepare(job.observed, job.damage, *request)
 
     def make() -> Generator[float, None, np.ndarray]:
         return (yield from replace(other, intensity=job.intensity).work()).image

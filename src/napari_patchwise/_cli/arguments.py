@@ -16,6 +16,7 @@ _COMMANDS = {
         "Remove noise. Unless --noise is given, it is estimated from each image.",
         "patchwise denoise cells.tif -o clean.tif",
         "patchwise denoise raw/ -o clean/ --quality best --strength 1.2",
+        "patchwise denoise stack.tif --axes auto -o clean.tif",
         "patchwise denoise slide.zarr -o clean.zarr --noise sigma=3,gain=1.8,offset=100",
     ),
     "inpaint": (
@@ -28,10 +29,13 @@ _COMMANDS = {
         "patchwise deblur cells.tif --psf psf.tif -o sharp.tif",
         "patchwise deblur cells.tif --psf optics:0.52:1.4:0.065 -o sharp.tif",
         "patchwise deblur cells.tif --psf beads:beads.tif -o sharp.tif",
+        "patchwise deblur stack.tif --axes ZYX --psf widefield:0.52:1.4:0.1:0.3 -o sharp.tif",
+        "patchwise deblur stack.ome.tif --axes auto --psf optics -o sharp.ome.tif",
     ),
     "zoom": (
         "Enlarge by a whole factor.",
         "patchwise zoom photo.jpg --factor 3 -o large.png",
+        "patchwise zoom stack.tif --axes ZYX --factor 3,1,1 -o cubes.tif",
     ),
     "degrade": (
         "Damage clean images, to test a restoration on them.",
@@ -103,6 +107,14 @@ def _add_files(command: Any, name: str) -> None:
     add("--float", action="store_true", help="save floats, not the input's bit depth")
     add("--overwrite", action="store_true", help="replace outputs that exist; never an input")
     add("--channel-axis", type=int, metavar="N", help="channels to treat jointly (default: RGB)")
+    add(
+        "--axes",
+        metavar="LETTERS",
+        help="'auto' for the file's own, or a letter for each axis: Z, Y and X for space, T for "
+        "time, C for channels, S for colours, Q for any other (default: plane by plane)",
+    )
+    spacing = "the voxel's size in micrometres, such as 0.3,0.1,0.1 (default: the file's)"
+    add("--spacing", metavar="Z,Y,X", help=spacing)
     add("-q", "--quiet", action="store_true", help="print only warnings and errors")
     if name != "degrade":
         add("--diagnostics", action="store_true", help="also save maps and atoms, as OUT_*.tif")
@@ -128,7 +140,7 @@ def _add_damage(group: Any, name: str) -> None:
         "--noise",
         default=default,
         help=f"{estimate}a standard deviation in the image's units, or a detector's model: "
-        f"sigma=S,gain=G,offset=O,saturation=M,correlation=C (default: {default})",
+        f"sigma=S,gain=G,offset=O,saturation=M,floor=F,correlation=C (default: {default})",
     )
     if name in ("deblur", "zoom", "degrade"):
         add(
@@ -136,14 +148,17 @@ def _add_damage(group: Any, name: str) -> None:
             required=name == "deblur",
             help=("auto[:SIZE] to estimate it, " if name == "deblur" else "")
             + "an image, a table in text or CSV, beads:FILE, gaussian:SIGMA[:SIZE], box:SIZE, "
-            "motion:LENGTH[:ANGLE], or optics:WAVELENGTH:NA:PIXEL in micrometres",
+            "motion:LENGTH[:ANGLE], or KIND:WAVELENGTH:NA:PIXEL:ZSTEP:INDEX in micrometres, where "
+            "KIND is widefield, confocal, two-photon or optics, and the image's file supplies "
+            "what is left out",
         )
     if name != "denoise":
         boundary = "what the blur saw past the frame; unknown, the default, suits real pictures"
         add("--boundary", choices=BOUNDARIES, default="unknown", help=boundary)
     if name in ("zoom", "degrade"):
-        factor = 2 if name == "zoom" else 1
-        add("--factor", type=int, default=factor, help=f"up to {MAX_FACTOR} (default: {factor})")
+        factor = "2" if name == "zoom" else "1"
+        words = f"up to {MAX_FACTOR}, or one for each spatial axis, as in 3,1,1 (default: {factor})"
+        add("--factor", default=factor, help=words)
         sampling = "a small pixel is the mean of a block (area, the default) or one of its pixels"
         add("--sampling", choices=SAMPLINGS, help=sampling)
     if name == "degrade":

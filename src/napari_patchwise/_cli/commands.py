@@ -1,10 +1,9 @@
 """Carrying out a parsed command over its files."""
 
 import os
-import sys
 from argparse import Namespace
-from collections.abc import Generator, Iterator
-from contextlib import closing, contextmanager
+from collections.abc import Generator
+from contextlib import closing
 from functools import partial
 from pathlib import Path
 
@@ -14,21 +13,21 @@ from rich.progress import Progress
 
 from napari_patchwise._api import check_recipe
 from napari_patchwise._cli.arguments import UsageError, settings_for
+from napari_patchwise._cli.cluster import connected
+from napari_patchwise._cli.console import say
 from napari_patchwise._cli.demo import demo
-from napari_patchwise._cli.values import parse_noise, parse_psf, psf_file
+from napari_patchwise._cli.values import parse_axes, parse_noise, parse_numbers, parse_psf, psf_file
 from napari_patchwise._files.batch import Outcome, Pair, Work, is_folder, pair_files, run_batch
-from napari_patchwise._files.one_file import Options, degrade_file, restore_file
+from napari_patchwise._files.one_file import degrade_file, restore_file
 from napari_patchwise._files.recipes import load_recipe
+from napari_patchwise._files.source import FittedPsf, Options
 from napari_patchwise._model.checks import check_number, check_whole
-from napari_patchwise._model.degradation import Degradation
+from napari_patchwise._model.degradation import Degradation, task_of
+from napari_patchwise._model.layout import check_spacing
 from napari_patchwise._model.psf_search import PsfSearch
 from napari_patchwise._model.recipe import Recipe
 
-_SECONDS_TO_CONNECT = 10
-
-
-def say(text: str) -> None:
-    print(f"patchwise: {' '.join(text.split())}", file=sys.stderr, flush=True)
+_STAND_IN = np.ones((1, 1))  # for a PSF that is made for each image
 
 
 def run_command(given: Namespace) -> int:
@@ -37,22 +36,14 @@ def run_command(given: Namespace) -> int:
         demo()
         return 0
     flags = vars(given)
-    psf, psf_pixel = parse_psf(given.psf) if flags.get("psf") else (None, None)
-    options = Options(
-        given.overwrite,
-        given.float,
-        given.channel_axis,
-        flags.get("mask"),
-        psf_pixel,
-        flags.get("diagnostics", False),
-        flags.get("save_recipe", False),
-        in_tiles=flags.get("scheduler") is not None,
-    )
-    work, pairs = _work(given, psf, options), _pairs(given)
+    psf = parse_psf(given.psf) if flags.get("psf") else None
+    options = _options(given, psf if isinstance(psf, FittedPsf) else None)
+    work = _work(given, _STAND_IN if isinstance(psf, FittedPsf) else psf, options)
+    pairs = _pairs(given)
     if options.mask is not None:
         options.mask.stat()  # one error, not one for each image
-    also_read = [options.mask, flags.get("recipe"), psf_pixel and psf_file(given.psf)]
-    with _cluster(flags.get("scheduler")) as at_once:
+    also_read = [options.mask, flags.get("recipe"), flags.get("psf") and psf_file(given.psf)]
+    with connected(flags.get("scheduler")) as at_once:
         steps = run_batch(pairs, work, given.overwrite, [p for p in also_read if p], at_once)
         with closing(steps):
             failed = _report(steps, given)
@@ -61,15 +52,37 @@ def run_command(given: Namespace) -> int:
     return failed
 
 
+def _options(given: Namespace, psf: FittedPsf | None) -> Options:
+    flags = vars(given)
+    try:
+        axes = parse_axes(given.axes)
+        spacing = given.spacing and check_spacing(parse_numbers("--spacing", given.spacing))
+    except ValueError as error:
+        raise UsageError(error) from None
+    return Options(
+        given.overwrite,
+        given.float,
+        given.channel_axis,
+        flags.get("mask"),
+        psf,
+        flags.get("diagnostics", False),
+        flags.get("save_recipe", False),
+        in_tiles=flags.get("scheduler") is not None,
+        axes=axes,
+        spacing=spacing or None,
+    )
+
+
 def _work(given: Namespace, psf: np.ndarray | PsfSearch | None, options: Options) -> Work:
     if given.command == "apply":
         return partial(restore_file, recipe=load_recipe(given.recipe), options=options)
     flags = vars(given)
+    factors = parse_numbers("--factor", flags.get("factor", "1"))
     try:
         damage = Degradation(
             psf,
             flags.get("boundary", "unknown"),
-            flags.get("factor", 1),
+            factors if len(factors) > 1 else factors[0],
             flags.get("sampling"),
             noise=parse_noise(given.noise),
         )
@@ -81,7 +94,7 @@ def _work(given: Namespace, psf: np.ndarray | PsfSearch | None, options: Options
             missing = check_number("--missing", given.missing, 0, 1)
             seed = check_whole("--seed", given.seed, 0)
             return partial(degrade_file, damage=damage, missing=missing, seed=seed, options=options)
-        if given.command == "zoom" and damage.factor == 1:
+        if given.command == "zoom" and task_of(damage) != "zoom":
             raise ValueError("--factor must be at least 2.")
         names = settings_for(given.command)
         settings = {name: flags[name] for name in names if flags[name] is not None}
@@ -100,25 +113,6 @@ def _pairs(given: Namespace) -> list[Pair]:
     if given.format:
         raise UsageError("--format is for a folder. The name of one output file gives its format.")
     return [(first, output)]
-
-
-@contextmanager
-def _cluster(address: str | None) -> Iterator[int]:
-    """Gives the number of files to have under way at once."""
-    if address is None:
-        yield 1
-        return
-    try:
-        from distributed import Client
-    except ImportError:
-        raise UsageError("--scheduler needs the package distributed. Install it.") from None
-
-    try:
-        client = Client(address, timeout=_SECONDS_TO_CONNECT)
-    except (OSError, ValueError) as error:
-        raise OSError(f"No scheduler answers at {address}: {error}.") from None
-    with client:
-        yield max(sum(client.nthreads().values()), 1)
 
 
 def _report(steps: Generator[float | Outcome, None, None], given: Namespace) -> int:

@@ -8,7 +8,8 @@ import warnings
 from collections.abc import Sequence
 
 from napari_patchwise._cli.arguments import UsageError, make_parser
-from napari_patchwise._cli.commands import run_command, say
+from napari_patchwise._cli.commands import run_command
+from napari_patchwise._cli.console import escape_the_unprintable, say
 from napari_patchwise._files.batch import one_line
 
 _FAILED, _MISUSED, _SIGNALLED = 1, 2, 128
@@ -19,6 +20,7 @@ def main(words: Sequence[str] | None = None) -> int:
     for library in ("tifffile", "imagecodecs", "PIL", "distributed"):
         logging.getLogger(library).addHandler(logging.NullHandler())
         logging.getLogger(library).propagate = False
+    escape_the_unprintable()
     if threading.current_thread() is threading.main_thread():
         signal.signal(signal.SIGTERM, _terminate)
     try:

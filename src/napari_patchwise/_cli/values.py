@@ -1,4 +1,4 @@
-"""The noise and the PSF, from the words that name them."""
+"""The noise, the PSF and the axes, from the words that name them."""
 
 from collections.abc import Callable
 from dataclasses import fields
@@ -8,18 +8,18 @@ from typing import Any
 import numpy as np
 
 from napari_patchwise._cli.arguments import UsageError
-from napari_patchwise._files.reading import naming, read_psf
-from napari_patchwise._model.axes import Axis
+from napari_patchwise._files.psfs import OPTICS, from_file, from_optics
+from napari_patchwise._files.source import OWN_AXES, FittedPsf
+from napari_patchwise._model.layout import check_axes
 from napari_patchwise._model.noise import NoiseModel
-from napari_patchwise._model.optics import bead_psf, microscope_psf
-from napari_patchwise._model.psf import as_psf, box_psf, gaussian_psf, motion_psf
+from napari_patchwise._model.optics import KINDS, microscope_psf
+from napari_patchwise._model.psf import box_psf, gaussian_psf, motion_psf
 from napari_patchwise._model.psf_search import AUTO_PSF, PsfSearch
 
 _SHAPES: dict[str, tuple[Callable[..., np.ndarray], str]] = {
     "gaussian": (gaussian_psf, "SIGMA[:SIZE]"),
     "box": (box_psf, "SIZE"),
     "motion": (motion_psf, "LENGTH[:ANGLE]"),
-    "optics": (microscope_psf, "WAVELENGTH:NA:PIXEL"),
 }
 
 
@@ -45,23 +45,48 @@ def parse_noise(text: str) -> NoiseModel | None:
         raise UsageError(f"--noise: {error}") from None
 
 
-def parse_psf(text: str) -> tuple[np.ndarray | PsfSearch, Axis | None]:
-    """The PSF, and the size of its pixels if it came from a file."""
+def parse_psf(text: str) -> np.ndarray | PsfSearch | FittedPsf:
+    if path := psf_file(text):
+        return from_file(path, is_beads=text.startswith("beads:"))
     kind, _, rest = text.partition(":")
-    if kind == AUTO_PSF and not Path(text).is_file():
-        return _parse_search(rest), None
-    if kind in _SHAPES and not Path(text).exists():
-        make, form = _SHAPES[kind]
+    if kind == AUTO_PSF:
+        return _parse_search(rest)
+    if kind not in _SHAPES:
+        return _parse_optics(kind, rest)
+    make, form = _SHAPES[kind]
+    try:
+        return make(*(_number(word, kind, form) for word in rest.split(":")))
+    except TypeError:
+        raise UsageError(f"--psf must be {kind}:{form}, not {text!r}.") from None
+    except ValueError as error:
+        raise UsageError(f"--psf: {error}") from None
+
+
+def parse_numbers(flag: str, text: str) -> tuple[float, ...]:
+    try:
+        return tuple(float(word) for word in text.split(","))
+    except ValueError:
+        raise UsageError(f"{flag} must be numbers with commas between, not {text!r}.") from None
+
+
+def parse_axes(text: str | None) -> str | None:
+    return text if text is None else OWN_AXES if text.lower() == OWN_AXES else check_axes(text)
+
+
+def _parse_optics(kind: str, rest: str) -> FittedPsf:
+    form, words = "WAVELENGTH:NA:PIXEL:ZSTEP:INDEX", rest.split(":")
+    names = [*OPTICS, "immersion_index"]
+    if len(words) > len(names):
+        raise UsageError(f"--psf must be {kind}:{form}, not {kind}:{rest}.")
+    pairs = zip(names, words, strict=False)
+    given: dict[str, Any] = {name: _number(word, kind, form) for name, word in pairs if word}
+    given |= {"kind": kind} if kind in KINDS else {}
+    if given.keys() >= {*names[:3]}:
         try:
-            return make(*(_number(word, kind, form) for word in rest.split(":"))), None
-        except TypeError:
-            raise UsageError(f"--psf must be {kind}:{form}, not {text!r}.") from None
+            microscope_psf(**given)
         except ValueError as error:
             raise UsageError(f"--psf: {error}") from None
-    path = psf_file(text)
-    image = read_psf(path)
-    with naming(path):
-        return (bead_psf if kind == "beads" else as_psf)(image.pixels), image.axis("X")
+    return from_optics(given)
 
 
 def _parse_search(size: str) -> PsfSearch:
@@ -71,8 +96,10 @@ def _parse_search(size: str) -> PsfSearch:
         raise UsageError(f"--psf: {error}") from None
 
 
-def psf_file(text: str) -> Path:
-    return Path(text.removeprefix("beads:"))
+def psf_file(text: str) -> Path | None:
+    """None if the words describe the PSF themselves."""
+    is_described = text.partition(":")[0] in (AUTO_PSF, "optics", *KINDS, *_SHAPES)
+    return None if is_described and not Path(text).is_file() else Path(text.removeprefix("beads:"))
 
 
 def _number(word: str, kind: str, form: str) -> float:

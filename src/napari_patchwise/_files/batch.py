@@ -10,8 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from napari_patchwise._files.gate import Gate
-from napari_patchwise._files.one_file import stem_of
-from napari_patchwise._files.reading import SUFFIXES, files_of, format_of, images_in
+from napari_patchwise._files.reading import SUFFIXES, files_of, format_of, images_in, stem_of
 from napari_patchwise._model.recipe import Recipe
 
 Pair = tuple[Path, Path]

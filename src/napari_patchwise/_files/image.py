@@ -84,6 +84,13 @@ class Image:
         old = next((one for one in before if (one.name, one.unit) == (name, axis.unit)), axis)
         return round(old.spacing / axis.spacing, 12)
 
+    def renamed(self, names: Sequence[str]) -> "Image":
+        """With other names for its axes. A header that describes them goes on doing so."""
+        axes = tuple(replace(axis, name=name) for axis, name in zip(self.axes, names, strict=True))
+        if self.header is None or self.header.axes != self.axes:
+            return replace(self, axes=axes)
+        return replace(self, axes=axes, header=replace(self.header, axes=axes))
+
     def transposed(self, order: Sequence[int]) -> "Image":
         axes = tuple(self.axes[place] for place in order)
         alpha = None if self.alpha is None else self.alpha.transpose(order)

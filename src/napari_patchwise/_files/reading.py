@@ -63,6 +63,15 @@ def read_image(path: Path) -> Image:
     return image
 
 
+def read_description(path: Path) -> Image | None:
+    """A TIFF or a store with pixels that are not read. Other formats say nothing of a sample."""
+    kind = format_of(path)
+    if kind not in ("TIFF", "Zarr"):
+        return None
+    with _decoding(kind):
+        return tiff.read(path, lazily=True) if kind == "TIFF" else ome_zarr.read(path)
+
+
 def files_of(path: Path) -> frozenset[Path]:
     """All that reading it would use: an OME series may lie in many files."""
     try:
@@ -110,6 +119,10 @@ def read_psf(path: Path) -> Image:
         while pixels.ndim > 2 and len(pixels) == 1:
             pixels = pixels[0]
         return replace(image, pixels=pixels)
+
+
+def stem_of(path: Path) -> str:
+    return path.stem[:-4] if path.stem.lower().endswith(".ome") else path.stem
 
 
 def images_in(folder: Path) -> list[Path]:

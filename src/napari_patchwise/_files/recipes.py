@@ -2,8 +2,6 @@
 
 import math
 import os
-import shlex
-import subprocess
 from dataclasses import fields
 from pathlib import Path
 from typing import Any
@@ -12,6 +10,7 @@ import numpy as np
 
 from napari_patchwise._api import check_recipe
 from napari_patchwise._files.reading import format_of, naming, recipe_in
+from napari_patchwise._files.shells import join_words
 from napari_patchwise._methods.registry import METHODS
 from napari_patchwise._methods.settings import describe
 from napari_patchwise._model.degradation import task_of
@@ -79,26 +78,27 @@ def as_command(
         if formula := _psf_formula(recipe.degradation.psf):
             words += ["--psf", ":".join(formula)]
         for name, value in _arguments(recipe).items():
-            words += [f"--{name.replace('_', '-')}", str(value)]
+            text = ",".join(map(str, value)) if isinstance(value, tuple) else str(value)
+            words += [f"--{name.replace('_', '-')}", text]
         noise = _noise_entries(recipe)
         if noise is not None and set(noise) != {"sigma"}:
             words += ["--noise", ",".join(f"{name}={value!r}" for name, value in noise.items())]
         else:
             words += ["--noise", repr(noise["sigma"]) if noise else "auto"]
-    join = subprocess.list2cmdline if os.name == "nt" else shlex.join
-    return join(["patchwise", *words])
+    return join_words(["patchwise", *words])
 
 
 def _arguments(recipe: Recipe) -> dict[str, Any]:
     """Those that are plain values. Settings at their defaults are left out."""
     damage = recipe.degradation
     arguments: dict[str, Any] = {}
-    if damage.factor > 1:
+    if task_of(damage) == "zoom":
         arguments["factor"] = damage.factor
         arguments |= {"sampling": damage.sampling} if damage.sampling else {}
     if damage.boundary != "unknown" and task_of(damage) != "denoise":
         arguments["boundary"] = damage.boundary
     arguments["method"] = recipe.method
+    arguments |= {name: value for name in ("axes", "spacing") if (value := getattr(recipe, name))}
     if recipe.channel_axis is not None:
         arguments["channel_axis"] = recipe.channel_axis
     described = describe(METHODS[recipe.method].settings) if recipe.method in METHODS else []
@@ -116,7 +116,7 @@ def _noise_entries(recipe: Recipe) -> dict[str, float] | None:
 
 def _psf_formula(psf: np.ndarray | None) -> tuple[str, ...] | None:
     """The name and arguments of a box or Gaussian that has exactly these bits."""
-    if psf is None or psf.shape[0] != psf.shape[1]:
+    if psf is None or psf.ndim > 2 or psf.shape[0] != psf.shape[1]:
         return None
     side = len(psf)
     if np.array_equal(psf, box_psf(side)):

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from napari_patchwise._api import prepare
+from napari_patchwise._api import Spacing, prepare
 from napari_patchwise._files.formats.ome_zarr import drafting
 from napari_patchwise._files.gate import Gate
 from napari_patchwise._files.image import Image
@@ -19,6 +19,7 @@ from napari_patchwise._methods.registry import AUTO
 from napari_patchwise._model.axes import plain_axes, resampled
 from napari_patchwise._model.degradation import Degradation
 from napari_patchwise._model.layout import result_dtype
+from napari_patchwise._model.operators import enlarged
 from napari_patchwise._pipeline.job import Job
 from napari_patchwise._pipeline.tile_runs import FinishedTile, restored_tiles
 from napari_patchwise._pipeline.tiles import tile_spans
@@ -34,14 +35,26 @@ def restore_to_zarr(
     channel_axis: int | None = None,
     *,
     overwrite: bool = False,
+    axes: str | None = None,
+    spacing: Spacing = None,
     **settings: Any,
 ) -> None:
     """As `restore`, but tile by tile into a multiscale OME-Zarr, which appears only when complete.
 
     After an interruption, the same call resumes. If a `dask.distributed.Client` is open, its
-    workers restore the tiles.
+    workers restore the tiles. The store holds floats in the input's units, and `spacing` as its
+    scale. An earlier store is replaced only with `overwrite`, and never if it holds an input.
+
+    Examples
+    --------
+    >>> import napari_patchwise as pw
+    >>> import zarr
+    >>> from skimage import data
+    >>> pw.restore_to_zarr(data.camera()[:64, :64], pw.Degradation(noise=5), "sky.zarr")
+    >>> zarr.open_array("sky.zarr/0").shape
+    (64, 64)
     """
-    job = prepare(observed, damage, method, channel_axis, settings)
+    job = prepare(observed, damage, method, channel_axis, settings, axes, spacing)
     for _ in steps_to_zarr(job, Path(path), Gate([], overwrite)):
         pass
 
@@ -59,19 +72,17 @@ def steps_to_zarr(
     with drafting(path, result, gate) as draft:
         yield 0.0
         job = job.calibrated(calibration := job.calibrate())
-        side = max(len(along[0].wanted) for along in tile_spans(job)[-2:]) * job.damage.factor
+        sides = [len(along[0].wanted) for along in tile_spans(job)[-2:]]
+        chunk = enlarged(tuple(sides), job.factors[-2:])
         recipe = job.recipe.to_json()
-        plan = {"recipe": json.loads(recipe), "range": asdict(calibration.intensity), "side": side}
-        draft.start(side, plan)
+        plan = {"recipe": json.loads(recipe), "range": asdict(calibration.intensity), "tile": chunk}
+        draft.start(chunk, plan)
         with closing(restored_tiles(job, result.pixels.dtype, draft.finished_tiles())) as steps:
             for step in steps:
                 if not isinstance(step, FinishedTile):
                     yield step * (1 - _PYRAMID_SHARE)
                 elif step.pixels is not None:
-                    *stack, channels, rows, columns = step.where
-                    where = [*stack, rows, columns]
-                    if layout.channel_axis is not None:
-                        where.insert(layout.channel_axis, channels)
+                    where = [step.where[place] for place in np.argsort(layout.order)]
                     draft.write(where, layout.from_planes(step.pixels))
                     draft.note(step)
         yield from part(draft.publish(recipe), 1 - _PYRAMID_SHARE, 1, _PYRAMID_SHARE)
@@ -83,5 +94,5 @@ def blank_result(job: Job, source: Image, dtype: Any = None) -> Image:
     layout, damage = job.layout, job.damage
     zero = np.zeros((), result_dtype(job.observed.dtype) if dtype is None else dtype)
     pixels = layout.from_planes(np.broadcast_to(zero, layout.stack + job.restored_plane))
-    axes = resampled(source.axes, 1 / damage.factor, damage.sampling)
-    return replace(source, pixels=pixels, axes=axes)
+    ratios = {axis: 1 / factor for axis, factor in zip(layout.space_axes, job.factors, strict=True)}
+    return replace(source, pixels=pixels, axes=resampled(source.axes, ratios, damage.sampling))

@@ -1,6 +1,7 @@
 """The part of the survey that deblurring and zooming need."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from napari_patchwise._measure.sample import Sample
 from napari_patchwise._measure.zoom_check import check_free_of_noise
 from napari_patchwise._model.degradation import Degradation, observed_psf, task_of
 from napari_patchwise._model.findings import Finding
-from napari_patchwise._model.noise import as_noise_model, with_parts
+from napari_patchwise._model.noise import NoiseModel, as_noise_model, with_parts
 
 _MOST_CHECKED = 6  # of the parts of a noise model that was given
 
@@ -28,8 +29,9 @@ def survey_blur(
     if psf is None:
         is_doubted = is_given and noise.is_zero and task_of(damage) == "zoom"
         return damage, check_free_of_noise(sample()) if is_doubted else []
-    doubts, measured = check_psf(damage.psf), {}
-    models = np.array(noise.parts or noise, object)
+    doubts = check_psf(damage.psf)
+    measured: dict[NoiseModel, NoiseModel] = {}
+    models: Any = np.array(noise.parts or noise, object)
     for index in np.ndindex(models.shape):
         model = models[index]
         if model in measured or (is_given and len(measured) == _MOST_CHECKED):

@@ -61,4 +61,5 @@ def _used() -> np.ndarray:
 
 
 def _terms(places: np.ndarray) -> np.ndarray:
-    return legendre.legvander2d(*(2 * places.T - 1), [_DEGREE] * 2)[:, _used()]
+    down, across = 2 * places.T - 1
+    return legendre.legvander2d(down, across, [_DEGREE] * 2)[:, _used()]

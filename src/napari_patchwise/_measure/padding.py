@@ -1,6 +1,7 @@
 """Constant padding, as deskewing, stitching and registration leave around or within a picture."""
 
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 from scipy import ndimage
@@ -69,7 +70,7 @@ def _flat_places(grey: np.ndarray) -> np.ndarray:
     """The first corners of flat squares and of flat runs along the frame, on a coarse grid."""
     places = np.zeros(grey.shape, bool)
     square = (_FLAT_SIDE, _FLAT_SIDE)
-    searches = [((...,), square)]
+    searches: list[tuple[Any, tuple[int, int]]] = [((...,), square)]
     for end in (slice(1), slice(-1, None)):
         searches.append(((..., end, slice(None)), (1, _FLAT_RUN)))
         searches.append(((..., end), (_FLAT_RUN, 1)))

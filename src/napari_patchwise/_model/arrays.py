@@ -1,5 +1,6 @@
 """Arrays on their way in and out."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -28,7 +29,7 @@ def without_mask(source: Any) -> Any:
         return source.map_blocks(without_mask, meta=without_mask(source._meta))
     if not isinstance(source, np.ma.MaskedArray) or source.dtype.kind not in "biuf":
         return source
-    return source.astype(result_dtype(source.dtype)).filled(np.nan)
+    return np.ma.filled(source.astype(result_dtype(source.dtype)), np.nan)
 
 
 def to_dtype(values: np.ndarray, dtype: Any) -> np.ndarray:
@@ -45,3 +46,9 @@ def to_dtype(values: np.ndarray, dtype: Any) -> np.ndarray:
     values = values.astype(np.float64 if dtype.itemsize > 2 else values.dtype)
     high = np.nextafter(float(limits.max), 0) if dtype.itemsize > 4 else limits.max
     return np.clip(np.rint(np.nan_to_num(values, copy=False)), limits.min, high).astype(dtype)
+
+
+def cropped(array: np.ndarray, window: Iterable[slice]) -> np.ndarray:
+    """`window` is for the last axes."""
+    where: Any = (..., *window)
+    return array[where]

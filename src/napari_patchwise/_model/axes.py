@@ -1,5 +1,6 @@
 """What an image's axes mean, as its file says."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 from napari_patchwise._model.layout import Layout
@@ -19,6 +20,13 @@ class Axis:
 
 
 def plain_axes(layout: Layout) -> tuple[Axis, ...]:
+    """All that a layout knows of them."""
+    if layout.axes is not None:
+        lengths = dict(zip(layout.space_axes, layout.spacing or (), strict=False))
+        return tuple(
+            Axis(letter if letter in "TZCYXS" else "Q", lengths.get(place, 1.0))
+            for place, letter in enumerate(layout.axes)
+        )
     names = [*"Q" * len(layout.stack), "Y", "X"]
     if layout.channel_axis is not None:
         is_last = layout.channel_axis == len(names)
@@ -26,15 +34,16 @@ def plain_axes(layout: Layout) -> tuple[Axis, ...]:
     return tuple(map(Axis, names))
 
 
-def resampled(axes: tuple[Axis, ...], ratio: float, sampling: str | None) -> tuple[Axis, ...]:
-    """The axes of the same scene with pixels `ratio` times as large."""
-    shift = 0 if sampling == "point" else (ratio - 1) / 2
-    return tuple(
-        replace(axis, spacing=axis.spacing * ratio, origin=axis.origin + axis.spacing * shift)
-        if axis.name in "YX"
-        else axis
-        for axis in axes
-    )
+def resampled(
+    axes: tuple[Axis, ...], ratios: Mapping[int, float], sampling: str | None
+) -> tuple[Axis, ...]:
+    """The axes of the same scene, with pixels `ratios[place]` times as large along some."""
+    changed = list(axes)
+    for place, ratio in ratios.items():
+        axis, shift = axes[place], 0 if sampling == "point" else (ratio - 1) / 2
+        origin = axis.origin + axis.spacing * shift
+        changed[place] = replace(axis, spacing=axis.spacing * ratio, origin=origin)
+    return tuple(changed)
 
 
 def with_known_names(axes: tuple[Axis, ...]) -> tuple[Axis, ...]:

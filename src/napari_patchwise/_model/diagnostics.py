@@ -3,11 +3,14 @@ pipeline cuts and stacks it by its grid, and the viewer draws it by its look and
 
 # ruff: noqa: RUF009  (`_declare` makes a field, not a shared default)
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, fields, replace
+from functools import partial
 from typing import Any, Literal, TypeVar
 
 import numpy as np
+
+from napari_patchwise._model.arrays import cropped
 
 Grid = Literal["result", "input", "models"]
 """Whose pixels the last axes are. A table with a row for each model lies on no pixels."""
@@ -118,6 +121,11 @@ def with_maps(holder: Holder, on_result: Change, on_input: Change) -> Holder:
         if (grid := DIAGNOSTICS[name].grid) in changes
     }
     return replace(holder, **maps)
+
+
+def cut_maps(holder: Holder, on_result: Sequence[slice], on_input: Sequence[slice]) -> Holder:
+    """A copy in which each map is cut to the window for its grid."""
+    return with_maps(holder, *(partial(cropped, window=one) for one in (on_result, on_input)))
 
 
 def with_each(holder: Holder, change: Change) -> Holder:

@@ -130,6 +130,15 @@ class Layout:
         """Four channels after the spatial axes are RGBA."""
         return self.channels == 4 and (self.channel_axis or 0) > max(self.space_axes)
 
+    def merged(self, stack: Sequence[Any], space: Sequence[Any]) -> tuple[Any, ...]:
+        """Entries for the stack's axes and for the spatial ones, in the order of `spatial`."""
+        entries = dict(zip((*self.stack_axes, *self.space_axes), (*stack, *space), strict=True))
+        return tuple(entries[axis] for axis in self._grey_axes)
+
+    def as_stack(self, frame: np.ndarray) -> np.ndarray:
+        """One plane or volume, with the stack's axes at a length of 1."""
+        return np.expand_dims(frame, self.stack_axes)
+
     def indices(self) -> Iterator[tuple[int, ...]]:
         return np.ndindex(self.stack)
 

@@ -228,7 +228,8 @@ def from_document(entries: Any, depth: int = 0) -> Any:
     if unknown := entries.keys() - {field.name for field in fields(NoiseModel)}:
         raise ValueError(f"noise has an unknown entry, {min(unknown)!r}.")
     parts = from_document(entries["parts"], depth + 1) if "parts" in entries else ()
-    return NoiseModel(**entries | {"parts": parts})
+    arguments: dict[str, Any] = entries | {"parts": parts}
+    return NoiseModel(**arguments)
 
 
 def with_parts(models: np.ndarray) -> NoiseModel:

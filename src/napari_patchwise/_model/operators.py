@@ -9,6 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import fft, ndimage
 
+from napari_patchwise._model.arrays import cropped
+
 PAD_MODES = {"unknown": "symmetric", "reflect": "symmetric", "periodic": "wrap"}
 
 Margins = tuple[tuple[int, int], ...]
@@ -82,9 +84,14 @@ class Subsample:
         steps = each_axis(self.factor)
         stack, space = image.shape[: -len(steps)], image.shape[-len(steps) :]
         split = [(size // step, step) for size, step in zip(space, steps, strict=True)]
-        blocks = image[..., *(slice(count * step) for count, step in split)]
+        blocks = cropped(image, (slice(count * step) for count, step in split))
         within = tuple(range(1 - 2 * len(steps), 0, 2))
         return blocks.reshape(*stack, *np.ravel(split)).mean(axis=within)
+
+    def shape_from(self, space: tuple[int, ...]) -> tuple[int, ...]:
+        """That of the samples of a plane or volume."""
+        along = zip(space, each_axis(self.factor), strict=True)
+        return tuple(-(-size // n) if self.sampling == "point" else size // n for size, n in along)
 
     def adjoint(self, image: np.ndarray) -> np.ndarray:
         steps = each_axis(self.factor)

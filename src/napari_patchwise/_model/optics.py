@@ -1,38 +1,79 @@
-"""A microscope's PSF, from its optics or from an image of beads."""
+"""A microscope's PSF from its optics, by the model of Born and Wolf."""
 
 import math
-from typing import Any
+from dataclasses import dataclass
 
 import numpy as np
-from scipy import ndimage, special
+from scipy import special
 
-from napari_patchwise._model.checks import MAX_PSF_SIDE, check_number, check_real
-from napari_patchwise._model.psf import as_psf
+from napari_patchwise._model.checks import MAX_PSF_SIDE, check_choice, check_number
+from napari_patchwise._model.psf import LONGEST_IN_VOLUME, as_psf
+
+KINDS = ("widefield", "confocal", "two-photon")
 
 _AIRY_RADIUS = 0.61  # to the first dark ring, in wavelengths over the numerical aperture
 _THIRD_DARK_RING = 2.66  # in Airy radii; it encloses 94% of the light
-_BEAD_REACH = 2.0  # in full widths at half maximum
-_LEAST_CONTRAST = 8.0  # in standard deviations of the smoothed background
-_MOST_BEADS = 50
+_IMMERSIONS = ((0.96, 1.0), (1.28, 1.333), (math.inf, 1.515))  # (aperture under, usual index)
+_EXCITATION = {"confocal": 0.94, "two-photon": 1.77}  # over the emission, as for GFP
+# In distances from the focus to the first dark point along the axis. Deeper holds more of a
+# widefield's haze, and costs time.
+_DEPTHS = {"widefield": 7.0, "confocal": 2.5, "two-photon": 2.5}
+_NODES_A_RADIUS = 12  # of the radial profiles
+_LOW_APERTURE = 0.05  # at which the library's vector model is the scalar one
 
 
-def microscope_psf(wavelength: float, numerical_aperture: float, pixel_size: float) -> np.ndarray:
-    """The Airy pattern of a widefield microscope in focus, as the camera's pixels record it.
+def microscope_psf(
+    wavelength: float,
+    numerical_aperture: float,
+    pixel_size: float,
+    *,
+    z_step: float | None = None,
+    kind: str = "widefield",
+    immersion_index: float | None = None,
+    excitation: float | None = None,
+    pinhole: float = 1.0,
+) -> np.ndarray:
+    """The PSF of a microscope with no aberration, as its pixels record it.
+
+    Lengths are in micrometres. Only their ratios count, so any one unit will do for all.
 
     Parameters
     ----------
     wavelength
-        Of the emitted light, in micrometres: 0.52 for GFP.
+        Of the emitted light: 0.52 for GFP.
     numerical_aperture
         Of the objective.
     pixel_size
-        In the sample, in micrometres: the camera's pixel divided by the magnification.
-        Only its ratio to the wavelength counts, so any one unit will do for both.
+        In the sample: the camera's pixel divided by the magnification.
+    z_step
+        The distance between planes, for a PSF with the axes ZYX. With None it is the plane in
+        focus.
+    kind
+        "widefield", "confocal" or "two-photon".
+    immersion_index
+        With None, that of air, water or oil, whichever is usual for the aperture.
+    excitation
+        The laser's wavelength. With None it is 0.94 times the emission's, or 1.77 for two photons.
+    pinhole
+        A confocal's, as a diameter in Airy units.
+
+    Examples
+    --------
+    >>> import napari_patchwise as pw
+    >>> pw.microscope_psf(0.52, 1.4, 0.065).shape
+    (21, 21)
+    >>> pw.microscope_psf(0.52, 1.4, 0.065, z_step=0.2, kind="confocal").ndim
+    3
     """
-    for name, length in (("wavelength", wavelength), ("pixel_size", pixel_size)):
-        if check_number(name, length) <= 0:
+    lengths = {"wavelength": wavelength, "pixel_size": pixel_size}
+    for name, length in (lengths | {"z_step": z_step, "excitation": excitation}).items():
+        if (length is not None or name in lengths) and check_number(name, length) <= 0:
             raise ValueError(f"{name} must be above 0, not {length:g}.")
     aperture = check_number("numerical_aperture", numerical_aperture, 0.01, 2)
+    check_choice("kind", kind, KINDS)
+    if excitation is None:
+        excitation = wavelength * _EXCITATION.get(kind, 1)
+    check_number("excitation, over wavelength,", excitation / wavelength, 0.3, 4)
     radius = _AIRY_RADIUS * wavelength / aperture / pixel_size
     if not 0.05 <= radius <= MAX_PSF_SIDE // 2 / _THIRD_DARK_RING:
         raise ValueError(
@@ -40,114 +81,87 @@ def microscope_psf(wavelength: float, numerical_aperture: float, pixel_size: flo
             f"{'wide' if radius > 1 else 'narrow'} to deblur. Give the wavelength and the pixel "
             "size in the same unit, such as 0.52 and 0.1 micrometres."
         )
-    reach = math.ceil(_THIRD_DARK_RING * radius)
-    side, samples = 2 * reach + 1, 2 * math.ceil(8 / radius) + 1
-    positions = (np.arange(side * samples) - side * samples // 2) / samples
-    phase = np.pi * 2 * _AIRY_RADIUS / radius * np.hypot(positions[:, None], positions) + 1e-9
-    intensity = (special.j1(phase) / phase) ** 2
-    return as_psf(intensity.reshape(side, samples, side, samples).sum(axis=(1, 3)))
-
-
-def bead_psf(image: Any) -> np.ndarray:
-    """The PSF measured from an image of one or more bright beads on a dark ground.
-
-    The background is removed, and the beads that stand alone are centred to a fraction of a pixel
-    and averaged. Of a z-stack, (planes, rows, columns), the plane in best focus is used; to deblur
-    a projection, pass the same projection of the beads.
-    """
-    plane = _plane_in_focus(_checked_stack(image))
-    smooth = ndimage.gaussian_filter(plane, 1)
-    ground = _background(smooth)
-    plane, smooth = plane - ground, smooth - ground
-    # A median is needed to tell a bead from a hot pixel, which smoothing only spreads.
-    heights = ndimage.gaussian_filter(ndimage.median_filter(plane, 2), 1)
-    peak = np.unravel_index(heights.argmax(), heights.shape)
-    scatter = 1.48 * np.median(np.abs(np.diff(plane))) / 5
-    width = _width_at_half_maximum(smooth, peak)
-    if not heights[peak] > _LEAST_CONTRAST * scatter or width > 0.75 * max(plane.shape):
+    spot = _Spot(kind, radius, excitation / wavelength, check_number("pinhole", pinhole, 0.1, 5))
+    if z_step is None:
+        return as_psf(_airy(radius) if kind == "widefield" else spot.planes(0, 1)[0])
+    depth = 2 * _index_for(aperture, immersion_index) * wavelength / aperture**2 / z_step
+    if not 0.02 <= depth <= LONGEST_IN_VOLUME // 2:
         raise ValueError(
-            "No bead stands out from the background. Pass an image of small bright beads on a "
-            "dark ground, with some room around them."
+            f"These optics give a spot {2 * depth:.3g} planes deep, which cannot be right. Give "
+            "z_step in the unit of the wavelength, such as 0.3 micrometres."
         )
-    reach = min(math.ceil(_BEAD_REACH * width), MAX_PSF_SIDE // 2, (min(plane.shape) - 1) // 2)
-    beads = [_cut_out(plane, centre, width, reach) for centre in _lone_beads(heights, width, reach)]
-    return as_psf(_without_pedestal(np.sum(beads, axis=0)))
+    reach = min(math.ceil(_DEPTHS[kind] * depth), LONGEST_IN_VOLUME // 2)
+    beyond = spot.planes(reach, depth)
+    return as_psf(np.concatenate([beyond[:0:-1], beyond]))
 
 
-def _checked_stack(image: Any) -> np.ndarray:
-    image = np.asarray(image)
-    check_real("bead image", image.dtype)
-    if image.ndim not in (2, 3) or min(image.shape[-2:]) < 5 or image.size == 0:
+@dataclass(frozen=True)
+class _Spot:
+    """`radius` is the emission's Airy radius in px, and `laser` is in its wavelengths."""
+
+    kind: str
+    radius: float
+    laser: float
+    pinhole: float
+
+    def planes(self, count: int, depth: float) -> np.ndarray:
+        """The focus and `count` planes on one side. The axis is first dark `depth` planes away."""
+        radii = _THIRD_DARK_RING
+        if self.kind == "widefield":
+            radii += 2 / _AIRY_RADIUS * count / depth  # the cone of light
+        most = (LONGEST_IN_VOLUME if count else MAX_PSF_SIDE) // 2
+        reach = min(math.ceil(radii * self.radius), most)
+        samples = min(2 * math.ceil(2 / self.radius) + 1, 15)
+        distances = _distances(reach, samples) * (_NODES_A_RADIUS / self.radius)
+        nodes = np.arange(math.ceil(distances.max()) + 3 * _NODES_A_RADIUS * int(self.pinhole + 1))
+        profiles = self._profiles(max(count, 1), depth, len(nodes))[: count + 1]
+        return np.array([_binned(np.interp(distances, nodes, row), samples) for row in profiles])
+
+    def _profiles(self, count: int, depth: float, nodes: int) -> np.ndarray:
+        """Scalar diffraction depends on the aperture through its units alone, so the library works
+        at a low one, with a wavelength of 1."""
+        import psf
+
+        airy, axial = _AIRY_RADIUS / _LOW_APERTURE, 2 / _LOW_APERTURE**2
+        kinds = {"widefield": psf.EMISSION, "confocal": psf.CONFOCAL, "two-photon": psf.TWOPHOTON}
+        return psf.PSF(
+            psf.ISOTROPIC | kinds[self.kind],
+            (count + 1, nodes),
+            (count * axial / depth, (nodes - 1) * airy / _NODES_A_RADIUS),
+            num_aperture=_LOW_APERTURE,
+            refr_index=1.0,
+            em_wavelen=1000,
+            ex_wavelen=1000 * self.laser,
+            pinhole_radius=self.pinhole * airy,
+        ).data
+
+
+def _airy(radius: float) -> np.ndarray:
+    samples = 2 * math.ceil(8 / radius) + 1
+    distances = _distances(math.ceil(_THIRD_DARK_RING * radius), samples)
+    phase = np.pi * 2 * _AIRY_RADIUS / radius * distances + 1e-9
+    return _binned((special.j1(phase) / phase) ** 2, samples)
+
+
+def _distances(reach: int, samples: int) -> np.ndarray:
+    """From the middle, in px, of `samples` points a side within each pixel."""
+    count = (2 * reach + 1) * samples
+    positions = (np.arange(count) - count // 2) / samples
+    return np.hypot(positions[:, None], positions)
+
+
+def _binned(points: np.ndarray, samples: int) -> np.ndarray:
+    side = len(points) // samples
+    return points.reshape(side, samples, side, samples).sum(axis=(1, 3))
+
+
+def _index_for(aperture: float, given: float | None) -> float:
+    if given is None:
+        return max(next(index for under, index in _IMMERSIONS if aperture < under), aperture)
+    index = check_number("immersion_index", given, 1, 2.5)
+    if index < aperture:
         raise ValueError(
-            "The bead image must be one grey plane or a z-stack, at least 5 px a side, "
-            f"not of shape {image.shape}. If it is in colour, pass one channel."
+            f"An aperture of {aperture:g} needs an immersion_index at least as high, not "
+            f"{index:g}. That of water is 1.33, and of oil 1.515."
         )
-    stack = image.reshape(-1, *image.shape[-2:]).astype(np.float32)
-    known = np.isfinite(stack)
-    if not known.all():
-        stack[~known] = np.median(stack[known]) if known.any() else 0
-    return stack
-
-
-def _plane_in_focus(stack: np.ndarray) -> np.ndarray:
-    def brightest(plane: np.ndarray) -> float:
-        # The least of each 2x2 block, which a hot pixel does not raise.
-        return float(ndimage.uniform_filter(ndimage.minimum_filter(plane, 2), 2).max())
-
-    return max(stack, key=brightest).astype(np.float64)
-
-
-def _background(smooth: np.ndarray) -> float:
-    """The lower of the medians of the frame and of the whole: a bead may fill a tight crop."""
-    return float(min(np.median(smooth), np.median(_frame_of(smooth))))
-
-
-def _frame_of(plane: np.ndarray) -> np.ndarray:
-    return np.concatenate([plane[0], plane[-1], plane[1:-1, 0], plane[1:-1, -1]])
-
-
-def _width_at_half_maximum(plane: np.ndarray, peak: tuple[Any, ...]) -> int:
-    labels, _ = ndimage.label(plane >= min(plane[peak] / 2, plane[peak]))
-    return int(max(np.ptp(along) + 1 for along in np.nonzero(labels == labels[peak])))
-
-
-def _lone_beads(heights: np.ndarray, width: int, reach: int) -> np.ndarray:
-    """The peaks of the bright beads with room around them, or else of the brightest."""
-    is_peak = heights == ndimage.maximum_filter(heights, 2 * (width // 2) + 1)
-    labels, count = ndimage.label(is_peak & (heights > heights.max() / 5), np.ones((3, 3)))
-    peaks = np.array(ndimage.maximum_position(heights, labels, range(1, count + 1)))
-    peaks = peaks[np.argsort(-heights[tuple(peaks.T)], kind="stable")]
-    lone = [
-        peak
-        for peak in peaks[:_MOST_BEADS]
-        if (np.abs(peaks - peak).max(axis=1) <= reach + width).sum() == 1
-        and (peak >= reach).all()
-        and (peak + reach < heights.shape).all()
-    ]
-    return np.array(lone) if lone else peaks[:1]
-
-
-def _cut_out(plane: np.ndarray, peak: np.ndarray, width: int, reach: int) -> np.ndarray:
-    """The square around a bead, shifted so that the centroid of its core is in the middle."""
-    offsets = np.mgrid[-reach : reach + 1, -reach : reach + 1]
-    core = np.exp(-2 * (offsets**2).sum(axis=0) / width**2)
-    margin = 2 * reach + 8
-    padded = np.pad(plane, margin)
-    around = padded[peak[0] : peak[0] + 2 * margin + 1, peak[1] : peak[1] + 2 * margin + 1]
-    spline = ndimage.spline_filter(around, 5)
-    centre = np.full(2, float(margin))
-    for _ in range(20):
-        bead = ndimage.map_coordinates(
-            spline, offsets + centre[:, None, None], order=5, prefilter=False
-        )
-        mass = np.maximum(bead, 0) * core
-        centre += (offsets * mass).sum(axis=(1, 2)) / mass.sum()
-    return bead
-
-
-def _without_pedestal(bead: np.ndarray) -> np.ndarray:
-    """Cutting off negative noise would leave a pedestal, so the faint skirt is smoothed first."""
-    bead = bead - np.median(_frame_of(bead))
-    scatter = 1.48 * np.median(np.abs(_frame_of(bead)))
-    skirt = ndimage.gaussian_filter(np.minimum(bead, 3 * scatter), 1.5)
-    return np.where(bead > 3 * scatter, bead, np.where(skirt > scatter / 2, skirt, 0))
+    return index

@@ -1,15 +1,22 @@
 """Point spread functions. The centre of each is at index `size // 2`, and its sum is 1."""
 
 import math
+import warnings
 from collections.abc import Sequence
 from functools import reduce
 from typing import Any
 
 import numpy as np
+from scipy import interpolate
 
 from napari_patchwise._model.checks import MAX_PSF_SIDE, check_number, check_real, check_whole
 
+LONGEST_IN_VOLUME = 127
+"""Each side of a 3-D PSF. A larger one would hold a little more haze, for far more memory."""
+
 _NEGLIGIBLE_TAIL = 0.01
+_SAME_SIZE = 0.02  # the share by which two pixel sizes may differ and count as one
+_MOST_RESAMPLING = 20
 
 
 def gaussian_psf(sigma: float, size: int | None = None) -> np.ndarray:
@@ -66,6 +73,29 @@ def cropped_psf(psf: np.ndarray, most: Sequence[int] | np.ndarray) -> np.ndarray
     """The middle of a PSF, at most `most` px along each axis, with sum 1."""
     starts = [max(size // 2 - side // 2, 0) for size, side in zip(psf.shape, most, strict=True)]
     return as_psf(psf[*(slice(at, at + side) for at, side in zip(starts, most, strict=True))])
+
+
+def matched_psf(psf: np.ndarray, own: Sequence[float], wanted: Sequence[float]) -> np.ndarray:
+    """A PSF whose pixels have the lengths `own`, for pixels of the lengths `wanted`. It warns if
+    that takes resampling."""
+    psf, ratios = as_psf(psf), np.divide(wanted, own)
+    if np.allclose(ratios, 1, rtol=_SAME_SIZE):
+        return psf
+    theirs, ours = (" x ".join(f"{length:.4g}" for length in sizes) for sizes in (own, wanted))
+    words = f"The PSF's pixel size is {theirs}, and that of the sharp image is {ours}"
+    most = MAX_PSF_SIDE if psf.ndim == 2 else LONGEST_IN_VOLUME
+    if np.abs(np.log(ratios)).max() > math.log(_MOST_RESAMPLING):
+        raise ValueError(f"{words}, which is too unlike to resample. Check their units.")
+    for axis, ratio in enumerate(ratios):
+        # Each new pixel takes the light between its edges, from the running sum.
+        size = psf.shape[axis]
+        reach = min(max(math.ceil((size // 2 + 0.5) / ratio - 0.501), 0), most // 2)
+        light = np.insert(psf.cumsum(axis), 0, 0, axis)
+        edges = np.clip((np.arange(-reach, reach + 2) - 0.5) * ratio + size // 2 + 0.5, 0, size)
+        running = interpolate.CubicSpline(np.arange(size + 1), light, axis)
+        psf = np.diff(running(edges), axis=axis).clip(0)
+    warnings.warn(f"{words}, so the PSF was resampled.", stacklevel=2)
+    return as_psf(psf)
 
 
 def is_off_centre(psf: np.ndarray) -> bool:

@@ -10,10 +10,7 @@ from napari_patchwise._model.degradation import Degradation, check_psf_fits, lai
 from napari_patchwise._model.findings import Finding
 from napari_patchwise._model.layout import Layout
 from napari_patchwise._model.operators import each_axis, enlarged
-from napari_patchwise._model.psf import cropped_psf
-
-# Each side of a 3-D PSF. A larger one would hold a little more haze, for far more memory.
-_LONGEST_PSF = 127
+from napari_patchwise._model.psf import LONGEST_IN_VOLUME, cropped_psf
 
 
 def arrange(
@@ -41,7 +38,7 @@ def arrange(
         notes.append(f"{method.label} works on planes, so the volume was restored plane by plane.")
     elif layout.ndim == 3 and damage.psf is not None:
         # No light crosses the stack from further than its own length.
-        most = np.minimum(2 * np.array(enlarged(layout.plane, factors)) - 1, _LONGEST_PSF)
+        most = np.minimum(2 * np.array(enlarged(layout.plane, factors)) - 1, LONGEST_IN_VOLUME)
         if (damage.psf.shape > most).any():
             damage = replace(damage, psf=cropped_psf(damage.psf, most))
             notes.append(f"The PSF was cropped to {'x'.join(map(str, damage.psf.shape))} voxels.")

@@ -96,6 +96,11 @@ class Job:
         return each_axis(self.damage.factor, self.layout.ndim)
 
     @property
+    def pixel_sizes(self) -> tuple[float, ...]:
+        """Those of the result in the input's, along each axis but that of the colours."""
+        return self.layout.merged([1.0] * len(self.layout.stack), [1 / n for n in self.factors])
+
+    @property
     def restored_plane(self) -> tuple[int, ...]:
         """The (channels, *space) of the result."""
         return self.layout.channels, *enlarged(self.layout.plane, self.factors)

@@ -10,8 +10,9 @@ from napari_patchwise._measure.intensity import IntensityRange
 from napari_patchwise._measure.spikes import find_spikes
 from napari_patchwise._methods.confidence import with_confidence
 from napari_patchwise._methods.contract import SMALLEST_SIDE, Estimate, Method, Problem
+from napari_patchwise._model.arrays import cropped
 from napari_patchwise._model.degradation import Degradation
-from napari_patchwise._model.diagnostics import with_maps
+from napari_patchwise._model.diagnostics import cut_maps, with_maps
 from napari_patchwise._model.filling import fill_smoothly
 from napari_patchwise._model.noise import NoiseModel
 from napari_patchwise._model.operators import each_axis, enlarged, pad_plane
@@ -78,11 +79,10 @@ class Plane:
         if estimate.model_map is not None:
             estimate = with_confidence(self.problem, estimate)
         space = self._values.shape[1:]
-        window = (..., *map(slice, enlarged(space, self._factors)))
-        image = self._units.from_working(estimate.image[window])
+        window = [*map(slice, enlarged(space, self._factors))]
+        image = self._units.from_working(cropped(estimate.image, window))
         self._put_back(image)
-        cut = with_maps(estimate, lambda a: a[window], lambda a: a[..., *map(slice, space)])
-        return replace(cut, image=image)
+        return replace(cut_maps(estimate, window, [*map(slice, space)]), image=image)
 
     def resume(self, finished: Estimate) -> Estimate:
         """The inverse of `finish`, for explaining a result."""

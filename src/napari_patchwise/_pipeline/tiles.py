@@ -9,8 +9,9 @@ from typing import Any
 import numpy as np
 
 from napari_patchwise._methods.contract import Estimate, Steps
+from napari_patchwise._model.arrays import cropped
 from napari_patchwise._model.degradation import boundary_of_crop, task_of
-from napari_patchwise._model.diagnostics import diagnostics_of, with_maps
+from napari_patchwise._model.diagnostics import cut_maps, diagnostics_of
 from napari_patchwise._model.layout import result_dtype
 from napari_patchwise._model.restoration import Restoration
 from napari_patchwise._pipeline.job import Job, Update
@@ -128,10 +129,9 @@ class Crop:
             yield self._trim(step) if isinstance(step, Estimate) else step
 
     def _trim(self, estimate: Estimate) -> Estimate:
-        large = (..., *map(Span.inside, self.space, self.job.factors))
-        small = (..., *map(Span.inside, self.space))
-        trimmed = with_maps(estimate, lambda array: array[large], lambda array: array[small])
-        return replace(trimmed, image=estimate.image[large])
+        large = [*map(Span.inside, self.space, self.job.factors)]
+        trimmed = cut_maps(estimate, large, [*map(Span.inside, self.space)])
+        return replace(trimmed, image=cropped(estimate.image, large))
 
 
 def crop_window(job: Job, index: Index, *window: slice, context: Reach | None = None) -> Crop:
@@ -232,10 +232,6 @@ def margins_of_tile(job: Job, most: float = math.inf) -> tuple[int, ...]:
         math.ceil((min(margin, most) + reach) / factor)
         for reach, factor in zip(reaches, job.factors, strict=True)
     )
-
-
-def margin_of(job: Job) -> int:
-    return max(margins_of_tile(job))
 
 
 def _steps(job: Job) -> tuple[int, ...]:

@@ -20,7 +20,7 @@ def draw_noise_model(noise: NoiseModel, levels: tuple[float, float], figure: Fig
     brightness, colour = noise.spectra
     wave, still = 1 / _PERIODS, np.zeros(1)
     curves = {"across": power(brightness, [still, wave]), "down": power(brightness, [wave, still])}
-    if np.allclose(*(curve.ravel() for curve in curves.values())):
+    if np.allclose(curves["across"].ravel(), curves["down"].ravel()):
         curves = {"brightness": curves["across"]}
     if noise.colour_grain:
         curves["colour"] = power(colour, [still, wave])

@@ -4,18 +4,20 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from magicgui.widgets import ComboBox, SpinBox
+from magicgui.widgets import ComboBox
 from napari.components import ViewerModel
 from napari.layers import Image, Labels
 from psygnal import Signal
 
+from napari_patchwise._gui.forms.axes import AxesForm
+from napari_patchwise._gui.forms.factor import FactorForm
 from napari_patchwise._gui.forms.found_noise import FoundNoiseForm
 from napari_patchwise._gui.forms.noise import ESTIMATE, NONE, NoiseForm
-from napari_patchwise._gui.forms.psf import PsfForm, PsfMaker
+from napari_patchwise._gui.forms.psf import PsfForm
 from napari_patchwise._gui.forms.rows import Form, LayerPicker, button, column, row
 from napari_patchwise._gui.layers.memory import restored
 from napari_patchwise._gui.layers.placement import pixels_of, placement, raise_layers, shape_of
-from napari_patchwise._model.checks import MAX_FACTOR
+from napari_patchwise._gui.layers.psf_reading import PsfMaker
 from napari_patchwise._model.degradation import BOUNDARIES, SAMPLINGS, TASKS, Degradation, task_of
 
 _NO_MASK, _RECORDED_MASK = "None", "As recorded"
@@ -46,8 +48,8 @@ class DamageForm:
     edited = Signal()
     mask_edited = Signal()
 
-    def __init__(self, viewer: ViewerModel, image: LayerPicker) -> None:
-        self._viewer, self._image = viewer, image
+    def __init__(self, viewer: ViewerModel, image: LayerPicker, axes: AxesForm) -> None:
+        self._viewer, self._image, self._axes = viewer, image, axes
         self._recorded_mask: Any = None
         self._samplings: tuple[str, ...] = SAMPLINGS
         self._watched: Labels | None = None
@@ -58,10 +60,8 @@ class DamageForm:
             "zoom enlarges. Each also undoes the damage of those before it.",
         )
         self._last_task = self.task.value
-        self.factor = SpinBox(
-            label="Factor", value=2, min=2, max=MAX_FACTOR, tooltip="The enlargement on both axes."
-        )
-        self.psf = PsfForm(viewer)
+        self.factors = FactorForm(axes, is_zoom=True)
+        self.psf = PsfForm(viewer, axes)
         self.mask = LayerPicker(
             viewer,
             lambda layer: isinstance(layer, Labels) and restored(layer) is None,
@@ -74,7 +74,9 @@ class DamageForm:
         self.found_noise = FoundNoiseForm(viewer)
         self.noise = NoiseForm(self.found_noise)
         self.sampling, self.boundary = sampling_field(), boundary_field()
-        self.basic = column(Form([self.task, self.factor]), self.psf, self._mask_row, self.noise)
+        self.basic = column(
+            Form([self.task]), self.factors, self.psf, self.psf.sections, self._mask_row, self.noise
+        )
         self.advanced = Form([self.sampling, self.boundary])
 
         self.task.changed.connect(self._on_task)
@@ -86,11 +88,14 @@ class DamageForm:
         """`samplings` are those that the method can zoom."""
         task = self.task.value
         self._samplings = samplings
-        self.factor.visible = task == "zoom"
+        self.factors.visible = task == "zoom"
+        self.factors.arrange()
         self.sampling.visible = task == "zoom" and len(samplings) > 1
         self.psf.visible = task in ("deblur", "zoom")
         self.boundary.visible = self.psf.kind.value != NONE and task in ("deblur", "zoom")
         self._mask_row.visible = task != "denoise"
+        image = self._image.value if task in ("deblur", "zoom") else None
+        self.psf.show_sections(image, lambda: self.factors.factor if task == "zoom" else 1)
 
     def damage(self, image: Image) -> tuple[Degradation, PsfMaker | None]:
         """The degradation, with a stand-in for any PSF, and what makes the real one."""
@@ -98,7 +103,7 @@ class DamageForm:
         damage = Degradation(noise=self.noise.noise(), mask=self._missing())
         if task == "zoom":
             sampling = self.sampling.value if len(self._samplings) > 1 else None
-            damage = replace(damage, factor=self.factor.value, sampling=sampling)
+            damage = replace(damage, factor=self.factors.factor, sampling=sampling)
         if task == "deblur" and (search := self.psf.search_in(image)):
             return replace(damage, psf=search, boundary=self.boundary.value), None
         psf = self.psf.maker(image, damage.factor) if task in ("deblur", "zoom") else None
@@ -112,7 +117,9 @@ class DamageForm:
         """`mask` is the layer that shows the degradation's mask, if there is one."""
         task = task_of(damage)
         self.task.value = "inpaint" if needs_mask and task == "denoise" else task
-        self.factor.value = max(damage.factor, 2)
+        if np.ndim(damage.psf) == 3 or np.size(damage.factor) == 3:
+            self._axes.need_volume()
+        self.factors.fill(damage.factor)
         self.sampling.value = damage.sampling or SAMPLINGS[0]
         self.boundary.value = damage.boundary
         self.psf.fill(damage.psf, damage.psf_search)

@@ -7,7 +7,7 @@ from typing import Any
 from magicgui.widgets import CheckBox
 
 from napari_patchwise._files.batch import Outcome, Work, pair_files, run_batch
-from napari_patchwise._files.one_file import Options
+from napari_patchwise._files.source import Options
 from napari_patchwise._gui.forms.rows import FolderField, Form, button
 from napari_patchwise._gui.panels.base import Panel
 

@@ -1,7 +1,7 @@
 """The blur to simulate or to undo: a shape, the optics, a layer, or the picture's own."""
 
-import warnings
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache, partial
 from typing import Any
 
@@ -10,31 +10,35 @@ from magicgui.widgets import ComboBox, Widget
 from napari.components import ViewerModel
 from napari.layers import Image, Labels
 
+from napari_patchwise._gui.charts.plot import Drawing, Plot
+from napari_patchwise._gui.charts.psf import draw_sections
+from napari_patchwise._gui.forms.axes import AxesForm
 from napari_patchwise._gui.forms.fields import Number, NumberSlider
+from napari_patchwise._gui.forms.optics import OpticsFields
 from napari_patchwise._gui.forms.psf_search import PsfSearchFields
 from napari_patchwise._gui.forms.rows import Form, LayerPicker, button, row
 from napari_patchwise._gui.layers.memory import ROLE, is_picture
-from napari_patchwise._gui.layers.placement import pixels_of, raise_layers
+from napari_patchwise._gui.layers.placement import pixels_of, raise_layers, shape_of
+from napari_patchwise._gui.layers.psf_reading import PsfMaker, on_grid, psf_in
 from napari_patchwise._gui.layers.psfs import PSF, paintable_copy
-from napari_patchwise._model.optics import bead_psf, microscope_psf
-from napari_patchwise._model.psf import as_psf, box_psf, gaussian_psf, motion_psf
+from napari_patchwise._measure.beads import bead_psf
+from napari_patchwise._model.operators import Factor, each_axis
+from napari_patchwise._model.psf import box_psf, gaussian_psf, motion_psf
 from napari_patchwise._model.psf_search import PsfSearch
 
 ESTIMATE = "Estimate it"
 NONE, GAUSSIAN, BOX, MOTION = "None", "Gaussian", "Box", "Motion"
 OPTICS, LAYER, BEADS, RECORDED = "Microscope optics", "PSF layer", "Bead image", "As recorded"
 
-PsfMaker = Callable[[], np.ndarray]
-"""Reads layers, so it is called in a worker."""
-
 
 class PsfForm(Form):
-    def __init__(self, viewer: ViewerModel) -> None:
+    def __init__(self, viewer: ViewerModel, axes: AxesForm) -> None:
         super().__init__()
-        self._viewer = viewer
+        self._viewer, self._axes = viewer, axes
+        self._drawn: Any = None
         self._recorded: np.ndarray | None = None
         self._optional = True
-        self._beads: tuple[Any, PsfMaker] | None = None
+        self._beads: tuple[Any, str | None, PsfMaker] | None = None
         self.kind = ComboBox(
             label="Blur",
             choices=self._kinds,
@@ -49,15 +53,10 @@ class PsfForm(Form):
         self.angle = NumberSlider(
             0, -90, 90, label="Angle", tooltip="Degrees anticlockwise from the horizontal."
         )
-        self.wavelength = Number(
-            0.52, label="Light (µm)", tooltip="The emitted wavelength: 0.52 for GFP."
+        self.depth = NumberSlider(
+            1.5, 0.3, 12, label="Depth", tooltip="Its standard deviation along Z, in planes."
         )
-        self.aperture = Number(1.4, label="NA", tooltip="The objective's numerical aperture.")
-        self.pixel_size = Number(
-            0.1,
-            label="Pixel (µm)",
-            tooltip="In the sample: the camera's pixel divided by the magnification.",
-        )
+        self.optics, self.sections = OpticsFields(), Plot(viewer)
         self.layer = LayerPicker(
             viewer,
             _may_be_psf,
@@ -67,18 +66,11 @@ class PsfForm(Form):
         )
         self.edit_button = button("Edit", "Erase or paint on a copy of the PSF.", self._edit)
         self.edit_button.max_width = 56
-        layer_row = row(self.layer, self.edit_button, label="Layer")
+        self._layer_row = row(self.layer, self.edit_button, label="Layer")
         self.search = PsfSearchFields(viewer, self._on_layer_edited)
-        self._needs: dict[str, list[Widget]] = {
-            ESTIMATE: self.search.rows,
-            GAUSSIAN: [self.sigma],
-            BOX: [self.side],
-            MOTION: [self.length, self.angle],
-            OPTICS: [self.wavelength, self.aperture, self.pixel_size],
-            LAYER: [layer_row],
-            BEADS: [layer_row],
-        }
-        self.extend([self.kind, *dict.fromkeys(w for ws in self._needs.values() for w in ws)])
+        self.extend([self.kind, *self.search.rows, self.sigma, self.depth, self.side, self.length])
+        self.extend([self.angle, *self.optics.all, self._layer_row])
+        self.optics.kind.changed.connect(self._arrange)
         self.kind.changed.connect(self._arrange)
         self.layer.changed.connect(self._arrange)
         self._arrange()
@@ -105,43 +97,64 @@ class PsfForm(Form):
         elif search is not None:
             self.kind.value, self.search.size.number = ESTIMATE, search.size
 
-    def take_pixel_size(self, image: Image) -> None:
+    def follow(self, image: Image) -> None:
+        """Also when its axes are taken otherwise."""
         self.search.image = image
-        unit = 1.0 * image.units[-1]
-        if unit.check("[length]"):
-            self.pixel_size.number = abs(float(image.scale[-1])) * unit.to("micrometer").magnitude
+        self.optics.take(self._axes.geometry)
+        self._arrange()
+
+    def show_sections(self, image: Image | None, factor: Callable[[], Factor] = lambda: 1) -> None:
+        """Those of a volume's PSF. The panel must adopt the worker of `sections`."""
+        subject = drawing = None
+        with suppress(TypeError, ValueError):  # half typed, and reported if it is used
+            if image is not None and self._axes.is_volume and (make := self.maker(image, factor())):
+                depth, _, width = np.divide(self._axes.spacing or 1, each_axis(factor(), 3))
+                drawing = Drawing(partial(draw_sections, make, depth / width), 0.5)
+                fields = [getattr(widget, "field", widget) for widget in (*self, self.layer)]
+                values = [field.value for field in fields if not isinstance(field, Form)]
+                subject = values, depth, width, id(self._recorded)
+        if subject != self._drawn:
+            self._drawn = subject
+            self.sections.put(drawing)
 
     def search_in(self, image: Image) -> PsfSearch | None:
         """If the PSF is to be estimated."""
         return self.search.search(image) if self.kind.value == ESTIMATE else None
 
-    def maker(self, image: Image, factor: int = 1) -> PsfMaker | None:
+    def maker(self, image: Image, factor: Factor = 1) -> PsfMaker | None:
         """For a blur on a grid `factor` times finer than that of `image`."""
+        is_volume = self._axes.is_volume
+        make = self._maker(image, each_axis(factor, 2 + is_volume))
+        return partial(_deepened, make) if make and is_volume else make
+
+    def _maker(self, image: Image, factors: tuple[int, ...]) -> PsfMaker | None:
         kind, psf = self.kind.value, None
         if kind in (LAYER, BEADS):
             layer = self.layer.value
             if layer is None or layer is image:
                 raise ValueError(f"Choose the {kind.lower()}: another layer than the image.")
-            read = self._bead_reader(layer) if kind == BEADS else partial(_plane, pixels_of(layer))
-            return partial(_warn_and_read, _pixel_mismatch(layer, image, factor), read)
+            read = self._bead_reader(layer) if kind == BEADS else partial(psf_in, pixels_of(layer))
+            return on_grid(read, layer, self._axes.geometry, factors)
+        if kind == OPTICS:
+            return self.optics.maker(factors)
         if kind == GAUSSIAN:
             psf = gaussian_psf(self.sigma.number)
+            if len(factors) == 3:
+                psf = np.multiply.outer(gaussian_psf(self.depth.number).sum(axis=0), psf)
         elif kind == BOX:
             psf = box_psf(self.side.number)
         elif kind == MOTION:
             psf = motion_psf(self.length.number, self.angle.number)
-        elif kind == OPTICS:
-            pixel = self.pixel_size.number / factor
-            psf = microscope_psf(self.wavelength.number, self.aperture.number, pixel)
         elif kind == RECORDED:
             psf = self._recorded
         return None if psf is None else lambda: psf
 
     def _bead_reader(self, layer: Image) -> PsfMaker:
         """Measures once, however often the preview asks."""
-        if self._beads is None or self._beads[0] is not layer.data:
-            self._beads = layer.data, cache(partial(bead_psf, pixels_of(layer)))
-        return self._beads[1]
+        axes = "ZYX" if self._axes.is_volume and layer.ndim == 3 else None
+        if self._beads is None or self._beads[0] is not layer.data or self._beads[1] != axes:
+            self._beads = layer.data, axes, cache(partial(bead_psf, pixels_of(layer), axes=axes))
+        return self._beads[2]
 
     def _kinds(self, _: Widget) -> list[str]:
         return [
@@ -151,8 +164,21 @@ class PsfForm(Form):
         ]
 
     def _arrange(self) -> None:
+        kind, layer = self.kind.value, self.layer.value
+        if kind == LAYER and layer is not None and sum(n > 1 for n in shape_of(layer)) == 3:
+            self._axes.need_volume()
+        is_volume = self._axes.is_volume
+        needs: dict[str, list[Widget]] = {
+            ESTIMATE: self.search.rows,
+            GAUSSIAN: [self.sigma, *[self.depth] * is_volume],
+            BOX: [self.side],
+            MOTION: [self.length, self.angle],
+            OPTICS: self.optics.needed(is_volume),
+            LAYER: [self._layer_row],
+            BEADS: [self._layer_row],
+        }
         for widget in list(self)[1:]:
-            widget.visible = any(widget is w for w in self._needs.get(self.kind.value, []))
+            widget.visible = any(widget is needed for needed in needs.get(kind, []))
         self.edit_button.visible = self.kind.value == LAYER
         self.edit_button.enabled = self.layer.value is not None and self.layer.value.ndim == 2
 
@@ -176,30 +202,6 @@ def _may_be_psf(layer: Any) -> bool:
     return layer.metadata.get(ROLE) == PSF or (is_picture(layer) and not layer.rgb)
 
 
-def _pixel_mismatch(psf: Image, image: Image, factor: int) -> str | None:
-    """A PSF layer that was given no pixel size is taken to have the right one."""
-    if psf.metadata.get(ROLE) == PSF:  # drawn enlarged, beside its image
-        return None
-    own, wanted = np.abs(psf.scale[-2:]), np.abs(image.scale[-2:]) / factor
-    unit, wanted_unit = 1.0 * psf.units[-1], 1.0 * image.units[-1]
-    if unit.check("[length]") and wanted_unit.check("[length]"):
-        own = own * unit.to(wanted_unit.units).magnitude
-    elif (own == 1).all():
-        return None
-    if np.allclose(own, wanted, rtol=0.02, atol=0):
-        return None
-    return (
-        f"The pixel size of {psf.name} is {own[0]:.4g} x {own[1]:.4g}, and that of the sharp image "
-        f"is {wanted[0]:.4g} x {wanted[1]:.4g}. The PSF is used pixel for pixel, so the blur will "
-        "be misjudged unless you resample it."
-    )
-
-
-def _warn_and_read(warning: str | None, read: PsfMaker) -> np.ndarray:
-    if warning:
-        warnings.warn(warning, stacklevel=2)
-    return read()
-
-
-def _plane(pixels: Any) -> np.ndarray:
-    return as_psf(pixels.reshape(pixels.shape[-2:]) if set(pixels.shape[:-2]) == {1} else pixels)
+def _deepened(make: PsfMaker) -> np.ndarray:
+    """A flat PSF blurs a volume within its planes."""
+    return np.array(make(), ndmin=3)

@@ -8,6 +8,7 @@ from napari.components import ViewerModel
 from napari.layers import Image, Layer
 from psygnal import Signal
 
+from napari_patchwise._gui.forms.axes import AxesForm
 from napari_patchwise._gui.forms.rows import FollowingPicker, Form
 from napari_patchwise._gui.layers.channels import channels_of
 from napari_patchwise._gui.layers.memory import is_picture, restored
@@ -28,7 +29,7 @@ class SourceForm(Form):
     plane_changed = Signal()
 
     def __init__(self, viewer: ViewerModel, is_in_use: Callable[[Layer], bool]) -> None:
-        super().__init__()
+        super().__init__(labels=False)
         self._viewer = viewer
         self._layer: Image | None = None
         self._index: tuple[int, ...] = ()
@@ -48,9 +49,10 @@ class SourceForm(Form):
         self.slices = ComboBox(
             label="Slices",
             choices=[("This slice", False), ("All slices", True)],
-            tooltip="Restore the plane under the sliders, or every plane of the stack.",
+            tooltip="Restore the plane or volume under the sliders, or every one of the stack.",
         )
-        self.extend([self.image, self.all_channels, self.slices])
+        self.axes = AxesForm()
+        self.extend([Form([self.image, self.all_channels]), self.axes, Form([self.slices])])
         self.image.changed.connect(self._on_chosen)
         viewer.dims.events.point.connect(self._on_slider)
         for event in (viewer.dims.events.order, viewer.dims.events.ndisplay):
@@ -66,6 +68,15 @@ class SourceForm(Form):
     def is_stack(self) -> bool:
         return self._layer is not None and self._layer.ndim > 2
 
+    @property
+    def has_slices(self) -> bool:
+        """Whether it holds more than one plane, or more than one volume."""
+        return self._layer is not None and self._layer.ndim > 2 + self.axes.is_volume
+
+    @property
+    def all_slices(self) -> bool:
+        return self.slices.value or not self.has_slices
+
     def other_channels(self) -> list[Image]:
         """Of the layer's composite, if it is in one."""
         layer = self._layer
@@ -75,11 +86,13 @@ class SourceForm(Form):
     def check_shown(self, one_plane: bool) -> None:
         """Raises ValueError unless the viewer shows the planes that would be restored."""
         if self._layer is not None:
-            check_plane_is_shown(self._viewer, self._layer, one_plane or not self.slices.value)
+            needs_plane = (one_plane or not self.all_slices) and not self.axes.is_volume
+            if one_plane or not self.axes.is_volume:  # a volume is whole in any cut
+                check_plane_is_shown(self._viewer, self._layer, needs_plane)
 
     def arrange(self) -> None:
         self.all_channels.visible = bool(self.other_channels())
-        self.slices.visible = self.is_stack
+        self.slices.visible = self.has_slices
 
     def release(self) -> None:
         self._viewer.dims.events.disconnect(self)
@@ -94,11 +107,20 @@ class SourceForm(Form):
         if self._layer is not None:
             self._layer.events.disconnect(self)
         self._layer = layer
+        self.axes.follow(layer)
         if layer is not None:
             for name in ("metadata", "data", *_LOOK):
                 getattr(layer.events, name).connect(self._on_layer_event)
+            for name in ("scale", "units", "axis_labels"):
+                getattr(layer.events, name).connect(self._on_calibrated)
+
+    def _on_calibrated(self) -> None:
+        self.axes.follow(self._layer)
+        self.axes.changed.emit(self.axes)
 
     def _on_layer_event(self, event: Any) -> None:
+        if event.type == "data":
+            self.axes.follow(self._layer)
         signals = {"metadata": self.replaced, "data": self.pixels_changed}
         signals.get(event.type, self.look_changed).emit()
 

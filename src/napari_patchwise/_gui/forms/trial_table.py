@@ -56,7 +56,7 @@ class TrialTable(Form):
         table.setFixedHeight(table.horizontalHeader().sizeHint().height() + heights + 4)
         self.visible = True
 
-        stack = np.stack([trial.image[(None,) * (source.ndim - 2)] for trial in trials])
+        stack = np.stack([trial.image for trial in trials])
         keywords = place | look_of(source) | {"name": "Compared", "metadata": {KEY: "compare"}}
         with holding_camera(viewer):
             self.layer = put_layer(viewer, self.layer, "image", as_shown(stack, source), **keywords)

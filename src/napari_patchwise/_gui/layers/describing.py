@@ -27,7 +27,7 @@ def axes_of(layer: Image, letters: str | None = None) -> tuple[Axis, ...]:
             named, layer.scale, layer.units, layer.translate, strict=False
         )
     )
-    return (*axes, *[Axis("S")] * layer.rgb)
+    return (*axes, *[Axis("S")] * getattr(layer, "rgb", False))
 
 
 def channel_of(layer: Image, name: str) -> Channel:

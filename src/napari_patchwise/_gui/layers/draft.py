@@ -24,7 +24,7 @@ class DraftLayer:
     def show(self, source: Image, draft: Draft, turn: int) -> None:
         if len(channels_of(self._viewer, source)) > 1:  # it would hide the others
             return
-        damage = draft.job.damage
+        job = draft.job
         self._layer = put_layer(
             self._viewer,
             self._layer,
@@ -32,7 +32,7 @@ class DraftLayer:
             as_shown(draft.image, source),
             name=f"{source.name} (restoring)",
             metadata={KEY: "draft"},
-            **placement(source, draft.origin, 1 / damage.factor, damage.sampling),
+            **placement(source, draft.origin, job.pixel_sizes, job.damage.sampling),
             **look_of(source),
         )
         Stage.of(self._viewer).present(self._layer, source, turn)

@@ -42,7 +42,7 @@ class Highlight:
         else:
             remove_layer(self._viewer, self.cluster)
         if isinstance(found, GroupExplanation):
-            corners, side = found.corners[::-1], found.after.shape[1]  # the pixel's own on top
+            corners, side = found.corners[::-1, -2:], found.after.shape[1]  # its own on top
         self._outline(result, corners, side)
         self._viewer.layers.selection.active = active
 

@@ -27,7 +27,7 @@ class View:
 
     role: str
     data: Any
-    step: float
+    step: float | tuple[float, ...]
     sliders: tuple[str, ...]
     kind: str = "image"
     keywords: dict[str, Any] = field(default_factory=dict)
@@ -40,7 +40,7 @@ def views_of(record: Restored) -> list[View]:
     A slider counts from 0, so kept iterations follow the input, which makes the first one 1.
     """
     result, angles = record.result, angles_of(record.result)
-    steps = {"result": 1 / record.job.damage.factor, "input": 1}
+    steps: dict[str, Any] = {"result": record.job.pixel_sizes, "input": 1}
     sliders = ("iteration",) if record.history else ()
     image = _series(record, lambda found: found.image)
     if record.history:

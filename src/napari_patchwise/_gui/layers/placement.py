@@ -46,18 +46,21 @@ def slice_index(viewer: ViewerModel, layer: Layer) -> tuple[int, ...]:
 def placement(
     layer: Layer,
     origin: Sequence[float] | None = None,
-    step: float = 1,
+    step: float | Sequence[float] = 1,
     sampling: str | None = "area",
     sliders: Sequence[str] = (),
 ) -> dict[str, Any]:
     """The keywords that lay a new layer exactly on `layer`.
 
     The new data begin at the pixel `origin` of `layer`, and each of their pixels is `step` of its
-    pixels wide: 1 / 2 after a zoom by 2. `sliders` names further axes in front.
+    pixels wide: 1 / 2 after a zoom by 2. That is for the plane, or one for each axis. `sliders`
+    names further axes in front.
     """
     first = np.zeros(layer.ndim) if origin is None else np.array(origin, float)
+    steps = np.ones(layer.ndim)
+    steps[-len(step) if isinstance(step, Sequence) else -2 :] = step
     if sampling != "point":
-        first[-2:] += (step - 1) / 2
+        first += (steps - 1) / 2
     own = Affine(
         scale=layer.scale, rotate=layer.rotate, shear=layer.shear, translate=layer.translate
     )
@@ -68,7 +71,7 @@ def placement(
     else:
         shear[np.triu_indices(layer.ndim, 1)] = layer.shear
     return {
-        "scale": (*[1.0] * count, *layer.scale[:-2], *np.multiply(layer.scale[-2:], step)),
+        "scale": (*[1.0] * count, *layer.scale * steps),
         "translate": (*[0.0] * count, *own(first)),
         "rotate": block_diag(identity, layer.rotate),
         "shear": block_diag(identity, shear),

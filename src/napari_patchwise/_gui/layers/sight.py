@@ -17,12 +17,12 @@ def to_pixels(viewer: ViewerModel, layer: Layer, position: Sequence[float]) -> n
 
     The viewer counts in the smallest unit of all its layers, and `world_to_data` in the layer's.
     """
-    position = np.array(position, float)[-layer.ndim :]
+    point = np.array(position, float)[-layer.ndim :]
     shared = getattr(viewer.dims, "units", None) or ()  # older releases convert nothing
     for axis, (unit, own) in enumerate(zip(shared[::-1], layer.units[::-1], strict=False), 1):
         if unit != own and (1.0 * unit).is_compatible_with(own):
-            position[-axis] *= (1.0 * unit).to(own).magnitude
-    return np.asarray(layer.world_to_data(position))
+            point[-axis] *= (1.0 * unit).to(own).magnitude
+    return np.asarray(layer.world_to_data(point))
 
 
 def middle_of_view(viewer: ViewerModel, layer: Layer) -> np.ndarray:

@@ -36,7 +36,7 @@ _TUNED_SIDE = 512
 class _Outcome:
     trials: list[Trial]
     origin: tuple[int, ...]
-    factor: int
+    pixel_sizes: tuple[float, ...]
     sampling: str | None
 
 
@@ -178,7 +178,7 @@ class ComparePanel(Panel):
 
     def _show(self, request: Request, swept: Setting | None, turn: int, outcome: _Outcome) -> None:
         source, trials = request.source, outcome.trials
-        place = placement(source, outcome.origin, 1 / outcome.factor, outcome.sampling, [SLIDER])
+        place = placement(source, outcome.origin, outcome.pixel_sizes, outcome.sampling, [SLIDER])
         self.table.fill(trials, source, place, turn)
         self.plot.put(None if swept is None else _sweep_drawing(swept, trials))
         self.status.say("Click a row, or move the slider, to flip through the results.")
@@ -215,7 +215,9 @@ def _try(
 ) -> Generator[float | _Outcome, None, None]:
     part = request.part(box)
     trials = yield from run_trials(part.job, candidates, part.trim, part.reference, part.peak)
-    yield _Outcome(trials, part.origin, part.job.damage.factor, part.job.damage.sampling)
+    whole = part.whole
+    trials = [replace(trial, image=whole.layout.as_stack(trial.image)) for trial in trials]
+    yield _Outcome(trials, part.origin, whole.pixel_sizes, whole.damage.sampling)
 
 
 def _tuned(request: Request, box: Box | None) -> Generator[float | Tuning, None, None]:

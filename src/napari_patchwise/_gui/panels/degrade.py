@@ -1,10 +1,9 @@
 """The Degrade panel."""
 
-import math
 from collections.abc import Generator
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from magicgui.widgets import ComboBox, SpinBox
@@ -12,12 +11,15 @@ from napari.components import ViewerModel
 from napari.layers import Image, Labels, Layer
 
 from napari_patchwise._files.batch import Work
-from napari_patchwise._files.one_file import Options, degrade_file
+from napari_patchwise._files.one_file import degrade_file
+from napari_patchwise._files.source import Options
+from napari_patchwise._gui.forms.axes import AxesForm
 from napari_patchwise._gui.forms.damage import boundary_field, sampling_field
+from napari_patchwise._gui.forms.factor import FactorForm
 from napari_patchwise._gui.forms.fields import NumberSlider
 from napari_patchwise._gui.forms.folder import FolderForm
 from napari_patchwise._gui.forms.noise import WHITE, NoiseForm
-from napari_patchwise._gui.forms.psf import NONE, PsfForm, PsfMaker
+from napari_patchwise._gui.forms.psf import NONE, PsfForm
 from napari_patchwise._gui.forms.rows import (
     Fold,
     FollowingPicker,
@@ -38,13 +40,15 @@ from napari_patchwise._gui.layers.placement import (
     raise_layers,
     remove_layer,
 )
+from napari_patchwise._gui.layers.psf_reading import PsfMaker
 from napari_patchwise._gui.layers.psfs import PSF, psf_keywords
 from napari_patchwise._gui.panels.base import NO_IMAGE, Panel
 from napari_patchwise._gui.panels.restore import RestorePanel
-from napari_patchwise._model.checks import MAX_FACTOR, check_number
+from napari_patchwise._model.checks import check_number
 from napari_patchwise._model.degradation import Degradation
 from napari_patchwise._model.layout import Layout
 from napari_patchwise._model.masks import random_mask
+from napari_patchwise._model.operators import Subsample, each_axis
 from napari_patchwise._pipeline.limits import why_beyond_memory
 
 _NO_HOLES, _RANDOM, _PAINTED = "None", "At random", "From a mask"
@@ -56,7 +60,8 @@ class DegradePanel(Panel):
         super().__init__(napari_viewer)
         viewer = self.viewer
         self.hint = Message()
-        self.psf = PsfForm(viewer)
+        self.axes = AxesForm()
+        self.psf = PsfForm(viewer, self.axes)
         self.image = FollowingPicker(
             viewer,
             is_picture,
@@ -64,9 +69,7 @@ class DegradePanel(Panel):
             label="Image",
             tooltip="The clean layer. It follows the selected layer until you pick one here.",
         )
-        self.factor = SpinBox(
-            label="Shrink by", value=1, min=1, max=MAX_FACTOR, tooltip="Subsampling on both axes."
-        )
+        self.factors = FactorForm(self.axes, is_zoom=False)
         self.sampling, self.boundary = sampling_field(), boundary_field()
         self.holes = ComboBox(
             label="Holes", choices=[_NO_HOLES, _RANDOM, _PAINTED], tooltip="Pixels to lose."
@@ -94,8 +97,11 @@ class DegradePanel(Panel):
         self.run_button = button("Degrade", "Make the damaged layer.", self.run)
         self._form = column(
             Form([self.image]),
+            self.axes,
             self.psf,
-            Form([self.factor, self.sampling, self.holes, self.missing, self.mask]),
+            self.psf.sections,
+            self.factors,
+            Form([self.sampling, self.holes, self.missing, self.mask]),
             self.noise,
             self.copy_button,
             self.advanced,
@@ -105,6 +111,8 @@ class DegradePanel(Panel):
         self.actions.append(self.run_button)
 
         self.image.changed.connect(self._on_image_chosen)
+        self.axes.changed.connect(lambda: self.psf.follow(self.image.value))
+        self.adopt(self.psf.sections.worker)
         self._form.changed.connect(self.refresh)
         self._form.changed.connect(self.clear_error)
         self._on_image_chosen()
@@ -116,7 +124,9 @@ class DegradePanel(Panel):
         self.run_button.enabled = self.folder.run_button.enabled = (
             has_image and not self.worker.busy
         )
-        self.sampling.visible = self.factor.value > 1
+        self.factors.arrange()
+        self.sampling.visible = max(each_axis(self.factors.factor)) > 1
+        self.psf.show_sections(self.image.value)
         self.boundary.visible = self.psf.kind.value != NONE
         self.missing.visible = self.holes.value == _RANDOM
         self.mask.visible = self.holes.value == _PAINTED
@@ -139,7 +149,7 @@ class DegradePanel(Panel):
     def _order(self) -> "_Order":
         damage = Degradation(
             boundary=self.boundary.value,
-            factor=self.factor.value,
+            factor=self.factors.factor,
             sampling=self.sampling.value,
             mask=self._painted_mask(),
             noise=self.noise.noise(),
@@ -147,7 +157,9 @@ class DegradePanel(Panel):
         missing = None
         if self.holes.value == _RANDOM:
             missing = check_number("Missing (%)", self.missing.number, 0, 100) / 100
-        return _Order(damage, self.psf.maker(self.image.value), missing, self.seed.value)
+        return _Order(
+            damage, self.psf.maker(self.image.value), missing, self.seed.value, self.axes.letters
+        )
 
     def _painted_mask(self) -> Any:
         if self.holes.value != _PAINTED:
@@ -163,21 +175,22 @@ class DegradePanel(Panel):
 
     def _on_image_chosen(self) -> None:
         self.clear_messages()
+        self.axes.follow(self.image.value)
         if (source := self.image.value) is not None:
             low, high = source.contrast_limits
             self.noise.fields["sigma"].number = float(f"{0.08 * (high - low):.2g}")
-            self.psf.take_pixel_size(source)
+            self.psf.follow(source)
         self.refresh()
 
-    def _show(self, source: Image, step: tuple[np.ndarray, Degraded]) -> None:
-        viewer, (observed, record) = self.viewer, step
+    def _show(self, source: Image, step: "_Damaged") -> None:
+        viewer, (observed, record, steps) = self.viewer, step
         damage = record.damage
         records = (degraded(layer) for layer in reversed(viewer.layers))
         earlier = next((r for r in records if r is not None and r.source is source), None)
         is_kept = earlier is None or is_renamed(earlier.layers.get("image", source))
         old = {} if earlier is None or is_kept else dict(earlier.layers)
         record.layers["source"] = source
-        place = placement(source, step=damage.factor, sampling=damage.sampling)
+        place = placement(source, step=steps, sampling=damage.sampling)
         made: dict[str, Layer] = {}
 
         def put(role: str, kind: str, data: np.ndarray, **keywords: Any) -> None:
@@ -185,7 +198,7 @@ class DegradePanel(Panel):
             keywords |= {"name": name, "metadata": {KEY: record, ROLE: role}}
             made[role] = put_layer(viewer, old.get(role), kind, data, **keywords)
 
-        if damage.psf is not None:
+        if np.ndim(damage.psf) == 2:  # the form shows a volume's
             put(PSF, "image", damage.psf, **psf_keywords(source, damage.psf))
         if damage.mask is not None:
             mask = np.broadcast_to(damage.mask, observed.shape[: source.ndim]).astype(np.uint8)
@@ -210,6 +223,7 @@ class _Order:
     psf: PsfMaker | None
     missing: float | None
     seed: int
+    axes: str | None
 
     def with_psf(self) -> Degradation:
         return replace(self.damage, psf=None if self.psf is None else self.psf())
@@ -221,17 +235,27 @@ class _Order:
         )
 
 
+class _Damaged(NamedTuple):
+    """`steps` are the sizes of its pixels in the source's, along each axis."""
+
+    pixels: np.ndarray
+    record: Degraded
+    steps: tuple[float, ...]
+
+
 def _degrade(
     clean: Any, channel_axis: int | None, order: _Order
-) -> Generator[float | tuple[np.ndarray, Degraded], None, None]:
+) -> Generator[float | _Damaged, None, None]:
     if refusal := why_beyond_memory("Degrading this layer", clean.size * _WORKING_BYTES_A_VALUE):
         raise ValueError(f"{refusal} Crop it first.")
     damage = order.with_psf()
-    layout = Layout.of(clean.shape, channel_axis)
+    layout = Layout.of(clean.shape, channel_axis, order.axes)
+    factors = each_axis(damage.factor, layout.ndim)
     if order.missing is not None:
-        rounded = math.ceil if damage.sampling == "point" else math.floor
-        shape = (*layout.stack, *(rounded(size / damage.factor) for size in layout.plane))
-        damage = replace(damage, mask=random_mask(shape, order.missing, seed=order.seed + 1))
+        space = Subsample(factors, damage.sampling or "area").shape_from(layout.plane)
+        mask = random_mask(layout.merged(layout.stack, space), order.missing, seed=order.seed + 1)
+        damage = replace(damage, mask=mask)
     yield 0.5
-    observed = damage.apply(clean, seed=order.seed, channel_axis=channel_axis)
-    yield observed, Degraded(damage, clean)
+    observed = damage.apply(clean, order.seed, channel_axis, axes=order.axes)
+    steps = layout.merged([1] * len(layout.stack), factors)
+    yield _Damaged(observed, Degraded(damage, clean), steps)

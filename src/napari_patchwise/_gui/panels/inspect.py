@@ -155,7 +155,8 @@ class InspectPanel(Panel):
         history = () if shown is None else shown.record.history
         has_clusters = shown is not None and bool(angles_of(shown.result))
         if shown != before or shown is None:
-            self.iteration.say(f"Iteration {shown.iteration} of {len(history)}." if history else "")
+            counted = shown and history and f"Iteration {shown.iteration} of {len(history)}."
+            self.iteration.say(counted or "")
         if shown is None or shown.iteration == 0:
             self._lister.cancel()
             self._clear(_NO_RESULT if shown is None else _NOT_YET)
@@ -204,8 +205,8 @@ class InspectPanel(Panel):
             assert isinstance(self._question, tuple)
             self.explanation, self.portrait = found, None
             self.highlight.show(layer, found, self._question)
-            is_of_model = isinstance(found, ClusterExplanation)
-            self.clusters.point_at(found.ranking[0][0] if is_of_model else 0)
+            model = found.ranking[0][0] if isinstance(found, ClusterExplanation) else 0
+            self.clusters.point_at(model)
 
     def _find_residual(self) -> None:
         shown = self._on_show()
@@ -214,21 +215,22 @@ class InspectPanel(Panel):
         self.start(inspecting.find_residual(shown), show, self.result.value)
 
     def _show_residual(self, shown: Shown, found: Residual) -> None:
-        record, index, source = shown.record, shown.index, shown.record.source
+        record, source, layout = shown.record, shown.record.source, shown.record.job.layout
         if source is None:
             raise ValueError("The image that was restored has been deleted.")
         values = found.values.mean(axis=0)
+        first = layout.merged(shown.frame, [0] * layout.ndim)
         reach = 3 * float(values.std()) or 1.0
         layer = record.layers["residual"] = put_layer(
             self.viewer,
             record.layers.get("residual"),
             "image",
-            values[(None,) * len(index)],
+            layout.as_stack(values),
             name=f"{source.name} residual",
             rgb=False,
             contrast_limits=(-reach, reach),
             metadata={KEY: record, ROLE: "residual", CAPTION: _RESIDUAL},
-            **placement(source, np.add(record.origin, (*index, 0, 0)).tolist()),
+            **placement(source, np.add(record.origin, first).tolist()),
         )
         layer.visible = True
         Legend.of(self.viewer).explain(layer)

@@ -11,7 +11,8 @@ from napari.layers import Image, Labels, Layer
 from psygnal import Signal
 
 from napari_patchwise._files.batch import Work
-from napari_patchwise._files.one_file import Options, restore_file
+from napari_patchwise._files.one_file import restore_file
+from napari_patchwise._files.source import Options
 from napari_patchwise._gui.forms.before_after import BeforeAfterForm
 from napari_patchwise._gui.forms.damage import DamageForm
 from napari_patchwise._gui.forms.dialogs import ask_where_to_save
@@ -61,7 +62,7 @@ class RestorePanel(Panel):
         self.hint = Message()
         self._other_fields: list[LayerPicker] = []
         self.source = SourceForm(viewer, self._is_in_use)
-        self.damage = DamageForm(viewer, self.source.image)
+        self.damage = DamageForm(viewer, self.source.image, self.source.axes)
         self.how = MethodForm(self.damage.task)
         self.output = OutputForm()
         self.image, self.slices = self.source.image, self.source.slices
@@ -87,7 +88,7 @@ class RestorePanel(Panel):
         self.folder.insert(1, self.estimate_each)
         self.recipe_fold = Fold("Recipe", self.recipes)
         self.folder_fold = Fold("Folder of files", self.folder)
-        self.preview = Preview(viewer, self.request)
+        self.preview = Preview(viewer, self.request, partial(self.source.check_shown, True))
         self.before_after = BeforeAfterForm(viewer, lambda: self.source.layer, self.preview)
         self.scroller.on_flip_key = self.before_after.flip
         self.run_button = button("Run", "Restore the image into new layers.", self.run)
@@ -115,6 +116,7 @@ class RestorePanel(Panel):
         self.source.look_changed.connect(self.preview.draw)
         self.source.plane_changed.connect(self._on_plane_changed)
         self.slices.changed.connect(self.refresh)
+        self.source.axes.changed.connect(self._on_axes_changed)
         for signal in (self.source.replaced, self.damage.task.changed, self.method.changed):
             signal.connect(self.clear_messages)
         self.damage.mask_edited.connect(self._forget_measurements)
@@ -125,6 +127,7 @@ class RestorePanel(Panel):
         self.preview.moved.connect(self.before_after.show_after)
         self.preview.found_noise.connect(self._on_preview_working)
         self.adopt(self.preview.worker)
+        self.adopt(self.damage.psf.sections.worker)
         self.adopt(self.damage.found_noise.plot.worker)
         # Work also ends when a layer is deleted, and the list must not change under that.
         self.worker.ended.connect(lambda _: self.soon(self._draft.drop))
@@ -151,10 +154,12 @@ class RestorePanel(Panel):
             self.method.value,
             self.settings.values(),
             slice_index(self.viewer, source),
-            self.slices.value or source.ndim == 2,
+            self.source.all_slices,
             clean if reference is None else pixels_of(reference),
             psf,
             self._measured,
+            self.source.axes.letters,
+            self.source.axes.spacing,
         )
 
     def box(self) -> Box | None:
@@ -198,8 +203,9 @@ class RestorePanel(Panel):
         self._offer_saving()
         self.source.arrange()
         self.damage.arrange(self.how.chosen.samplings)
-        self.how.arrange(is_stack, has_noise=self.damage.noise.kind.value != NONE)
-        self.output.arrange(is_stack and self.slices.value, self.how.is_default)
+        has_neighbours = is_stack and self.source.axes.letters is None
+        self.how.arrange(has_neighbours, has_noise=self.damage.noise.kind.value != NONE)
+        self.output.arrange(is_stack and self.source.all_slices, self.how.is_default)
 
     def release(self) -> None:
         self.preview.tick.value = False
@@ -220,6 +226,7 @@ class RestorePanel(Panel):
         self.save_button.enabled = not self.worker.busy and self._result() is not None
 
     def _use_recipe(self, recipe: Recipe) -> None:
+        self.source.axes.fill(recipe.axes, recipe.spacing)
         self.damage.fill(recipe.degradation, needs_mask=recipe.needs_mask)
         self.how.reset(recipe.method, recipe.settings)
 
@@ -248,7 +255,7 @@ class RestorePanel(Panel):
         """A layer made by Degrade remembers its damage, which is then filled in."""
         source = self.source.layer
         if source is not None:
-            self.damage.psf.take_pixel_size(source)
+            self.damage.psf.follow(source)
         self.preview.follow(source)
         record = degraded(source)
         if record is not None:
@@ -264,6 +271,11 @@ class RestorePanel(Panel):
         record = degraded(event.value)
         if record and isinstance(event.value, Labels) and record is degraded(self.source.layer):
             self.damage.mask.choose(event.value)
+
+    def _on_axes_changed(self) -> None:
+        if self.source.layer is not None:
+            self.damage.psf.follow(self.source.layer)
+        self._on_pixels_changed()
 
     def _on_pixels_changed(self) -> None:
         self._forget_measurements()

@@ -17,7 +17,7 @@ from napari_patchwise._analysis.clusters import (
     shares_changed,
 )
 from napari_patchwise._analysis.convergence import convergence_of
-from napari_patchwise._analysis.inspection import explain_pixel
+from napari_patchwise._analysis.inspection import explain_pixel, frame_of
 from napari_patchwise._analysis.residual import residual_of
 from napari_patchwise._gui.charts.directions import degrees, model_name, spotlight
 from napari_patchwise._gui.charts.explanations import (
@@ -33,7 +33,6 @@ from napari_patchwise._methods.explanations import (
     Explanation,
     GroupExplanation,
 )
-from napari_patchwise._model.diagnostics import with_each
 from napari_patchwise._model.restoration import Restoration
 from napari_patchwise._patches.bases import model_angle
 from napari_patchwise._pipeline.sampling import Index
@@ -54,9 +53,13 @@ class Shown:
     def result(self) -> Restoration:
         return self.record.history[self.iteration - 1] if self.iteration else self.record.result
 
+    @property
+    def frame(self) -> Index:
+        """The index of the plane, or of the volume that holds it."""
+        return tuple(self.index[axis] for axis in self.record.job.layout.stack_axes)
+
     def of_plane(self, result: Restoration) -> Restoration:
-        """With the diagnostics of this plane alone."""
-        return with_each(result, lambda array: array[self.index])
+        return frame_of(result, self.record.job.layout, self.frame)
 
 
 @dataclass(frozen=True, eq=False)
@@ -106,17 +109,22 @@ def portray(shown: Shown, number: int) -> Generator[Any, None, None]:
 
 def explain(shown: Shown, row: int, column: int) -> Generator[Any, None, None]:
     yield 0.1
-    found = explain_pixel(shown.record.job, shown.result, shown.index, row, column, shown.iteration)
+    job = shown.record.job
+    pixel = *(shown.index[axis] for axis in job.layout.space_axes[:-2]), row, column
+    found = explain_pixel(job, shown.result, shown.frame, *pixel, iteration=shown.iteration)
     text, drawing = _account_of(found)
+    if len(pixel) == 3:
+        text += " They are boxes, in this plane and those around it; their middles are drawn."
     yield Account(found, f"Row {row}, column {column}: {text}", drawing)
 
 
 def find_residual(shown: Shown) -> Generator[Any, None, None]:
     job = shown.record.job
     if math.prod(job.restored_plane) > _LARGEST_RESIDUAL:
-        raise ValueError("This plane is too large for a residual. Restore a crop of it.")
+        raise ValueError("This is too large for a residual. Restore a crop of it.")
     yield 0.1
-    yield residual_of(job.only(shown.index), np.asarray(shown.result.image[shown.index]))
+    where = job.layout.merged(shown.frame, [slice(None)] * job.layout.ndim)
+    yield residual_of(job.only(shown.frame), np.asarray(shown.result.image[where]))
 
 
 def find_convergence(record: Restored) -> Generator[Any, None, None]:

@@ -25,12 +25,13 @@ from napari_patchwise._gui.layers.placement import (
     remove_layer,
     shape_of,
 )
-from napari_patchwise._gui.layers.sight import check_plane_is_shown, middle_of_view
+from napari_patchwise._gui.layers.sight import middle_of_view
 from napari_patchwise._gui.layers.stage import Stage, take_turn
 from napari_patchwise._gui.work.found import FoundNoise
 from napari_patchwise._gui.work.request import Box, Request
 from napari_patchwise._gui.work.worker import Worker, message_of
 from napari_patchwise._methods.contract import Estimate
+from napari_patchwise._pipeline.sampling import Index
 
 _FIRST_SIDE, _LARGEST_SIDE = 128, 2048
 _WORTH_A_FRAME = 0.5  # seconds that a result must be off for an estimate to be drawn
@@ -43,21 +44,25 @@ class _Frame:
     before: np.ndarray
     after: np.ndarray
     origin: tuple[int, ...]
-    factor: int
+    pixel_sizes: tuple[float, ...]
     sampling: str | None
 
 
 class Preview:
-    """`ask` gives the current request. The layers exist only while the preview is on."""
+    """`ask` gives the current request, and `check_shown` raises unless the viewer shows its plane.
+    The layers exist only while the preview is on."""
 
     moved = Signal()
     found_noise = Signal(FoundNoise)
     shown = Signal()
 
-    def __init__(self, viewer: ViewerModel, ask: Callable[[], Request]) -> None:
-        self._viewer, self._ask = viewer, ask
+    def __init__(
+        self, viewer: ViewerModel, ask: Callable[[], Request], check_shown: Callable[[], None]
+    ) -> None:
+        self._viewer, self._ask, self._check_shown = viewer, ask, check_shown
         self._source: Image | None = None
         self._frame: _Frame | None = None
+        self._place: tuple[Index, Box] | None = None
         self.shows_before = self._is_stale = self._is_dismissed = False
         self._turn, self._started, self._is_quick, self._is_due = 0, 0.0, False, False
         self.outline: Shapes | None = None
@@ -164,15 +169,15 @@ class Preview:
             self._clear()
             self._is_stale = False
         try:
-            check_plane_is_shown(self._viewer, self._source, one_plane=True)
+            self._check_shown()
             if self.outline is None:
                 self._add_outline(self._source)
             request, box = self._ask(), self._checked_box()
         except (ValueError, TypeError, MemoryError) as error:
             self.worker.failed.emit(message_of(error))
         else:
-            origin = (*request.index, box[0].start, box[1].start)
-            is_first = self._frame is None or self._frame.origin != origin
+            is_first = self._frame is None or self._place != (request.index, box)
+            self._place = request.index, box
             self.worker.start(_frames(request, box, is_first), self._show)
 
     def _checked_box(self) -> Box:
@@ -225,10 +230,11 @@ class Preview:
         frame, source = self._frame, self._source
         if frame is None or source is None:
             return
-        pixels, step = (frame.before, 1) if self.shows_before else (frame.after, 1 / frame.factor)
+        pixels = frame.before if self.shows_before else frame.after
+        step = (1.0,) * source.ndim if self.shows_before else frame.pixel_sizes
         keywords = placement(source, frame.origin, step, frame.sampling) | look_of(source)
         earlier, active = self.layer, self._viewer.layers.selection.active
-        pixels = as_shown(np.array(pixels, np.float32), source)[(None,) * (source.ndim - 2)]
+        pixels = as_shown(np.array(pixels, np.float32), source)
         if earlier is not None and earlier.data.shape == pixels.shape and not is_renamed(earlier):
             earlier.data[...] = pixels
             pixels = earlier.data
@@ -255,15 +261,16 @@ def _frames(
     yield from request.measure()
     job = request.job(request.index)
     yield FoundNoise.by(job)
-    before = np.asarray(job.observed[(*request.index, *box)], np.float32)
-    origin = (*request.index, box[0].start, box[1].start)
+    layout, (index, window) = job.layout, request.place_in(job.layout, box)
+    before = layout.as_stack(np.asarray(job.observed[layout.merged(index, window)], np.float32))
+    origin = layout.merged(index, [span.start for span in window])
     started, drawn, done = time.perf_counter(), -math.inf, 0.0
-    for step in request.previews.steps(job, request.index, *box, intermediate=is_first):
+    for step in request.previews.steps(job, index, *window, intermediate=is_first):
         if not isinstance(step, Estimate):
             yield (done := float(step))
             continue
-        after = job.layout.frame(step.image.shape[1:]).from_planes(step.image)
-        frame = _Frame(before, after, origin, job.damage.factor, job.damage.sampling)
+        after = layout.as_stack(layout.frame(step.image.shape[1:]).from_planes(step.image))
+        frame = _Frame(before, after, origin, job.pixel_sizes, job.damage.sampling)
         # Each repaint delays the result, so an estimate is shown only if that is still far off.
         now = time.perf_counter()
         left = (now - started) * (1 / max(done, 0.01) - 1)

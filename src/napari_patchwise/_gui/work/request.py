@@ -15,32 +15,36 @@ from napari_patchwise._gui.layers.placement import pixels_of
 from napari_patchwise._methods.contract import finish
 from napari_patchwise._model.degradation import Degradation
 from napari_patchwise._model.findings import warn_of_doubts
+from napari_patchwise._model.layout import Layout
 from napari_patchwise._model.noise import as_noise_model, cut_noise
 from napari_patchwise._pipeline.job import Job
 from napari_patchwise._pipeline.limits import why_too_large
 from napari_patchwise._pipeline.previews import Previews
 from napari_patchwise._pipeline.sampling import Index
-from napari_patchwise._pipeline.tiles import margin_of
+from napari_patchwise._pipeline.tiles import margins_of_tile
 
 Box = tuple[slice, slice]
 """Rows and columns of the source's plane, each with a start and a stop."""
 
 _MOST_TRIALS = 8
+_SLAB = 3  # planes of a volume that a box covers
 
 
 @dataclass(frozen=True, eq=False)
 class Part:
-    """The job for a box of one plane, with a margin and no stack axes.
+    """The job for a box of one plane or a slab of a volume, with a margin and no stack axes.
 
     `origin` is the source's pixel at which the box begins, and `window` is the box within the job's
     result. `reference` is the clean image of the box, if there is one, and `peak` is for its PSNR.
+    `whole` is the job that it was cut from.
     """
 
     job: Job
     origin: tuple[int, ...]
-    window: Box
+    window: tuple[slice, ...]
     reference: np.ndarray | None
     peak: float | None
+    whole: Job
 
     def trim(self, image: np.ndarray) -> np.ndarray:
         """A result of `job` without the margin."""
@@ -68,6 +72,8 @@ class Request:
     reference: Any = None
     psf: Callable[[], np.ndarray] | None = None
     measured: dict[Any, Any] = field(default_factory=dict)
+    axes: str | None = None
+    spacing: tuple[float, ...] | None = None
 
     def job(self, index: Index | None = None) -> Job:
         """The job for every plane, surveyed. Given a plane, the intensity range is fixed too, so
@@ -82,7 +88,8 @@ class Request:
             return fixed
         # The first job may already hold the sample of a lazy array.
         sampler = job if "survey" in vars(job) else fixed
-        key = None if job.is_lazy else index
+        index = index and self.place_in(job.layout)[0]
+        key = None if job.is_lazy else (job.layout, index)
         return replace(fixed, intensity=self._once(key, lambda: sampler.calibrate(index).intensity))
 
     def measure(self) -> Generator[float, None, None]:
@@ -90,6 +97,15 @@ class Request:
         if self.damage.psf_search:
             with closing(self._prepared().measure(self.measured)) as steps:
                 yield from (0.0 for _ in steps)
+
+    def place_in(self, layout: Layout, box: Box | None = None) -> tuple[Index, tuple[slice, ...]]:
+        """The plane or volume under the sliders, and the window of it that a box covers."""
+        window: tuple[slice, ...] = box or tuple(slice(0, size) for size in layout.plane[-2:])
+        if layout.ndim == 3:
+            depth = layout.plane[0]
+            first = max(min(self.index[layout.space_axes[0]] - _SLAB // 2, depth - _SLAB), 0)
+            window = slice(first, min(first + _SLAB, depth)), *window
+        return tuple(self.index[axis] for axis in layout.stack_axes), window
 
     @property
     def previews(self) -> Previews:
@@ -108,41 +124,53 @@ class Request:
     def part(self, box: Box | None = None) -> Part:
         """The current plane or a box of it, loaded as a job of its own."""
         job = self.job(self.index)
-        (height, width), factor = job.layout.plane, job.damage.factor
-        box = box or (slice(0, height), slice(0, width))
-        margin = margin_of(job)
-        wide = [slice(max(span.start - margin, 0), span.stop + margin) for span in box]
-        sides = [(span.stop - span.start) * factor for span in box]
+        layout, (index, window) = job.layout, self.place_in(job.layout, box)
+        along = list(zip(window, margins_of_tile(job), job.factors, strict=True))
+        wide = [slice(max(span.start - margin, 0), span.stop + margin) for span, margin, _ in along]
+        large = [slice(span.start * factor, span.stop * factor) for span, _, factor in along]
+        sides = [span.stop - span.start for span in large]
         if refusal := why_too_large((_MOST_TRIALS,), (job.restored_plane[0], *sides), 4):
             raise ValueError(f"{refusal} Use the preview box.")
-        rows, columns = (
-            slice((span.start - outer.start) * factor, (span.stop - outer.start) * factor)
-            for span, outer in zip(box, wide, strict=True)
-        )
+        starts = [min(span.start, margin) * factor for span, margin, factor in along]
+        inner = tuple(slice(start, start + side) for start, side in zip(starts, sides, strict=True))
         reference, peak = self.reference, None
         if reference is not None:
             if reference.ndim != self.observed.ndim:
                 raise ValueError("The reference must have the same axes as the image.")
-            enlarged = (slice(span.start * factor, span.stop * factor) for span in box)
-            peak = peak_of(reference[self.index]) if isinstance(reference, np.ndarray) else None
-            reference = np.asarray(reference[(*self.index, *enlarged)])
-        origin = (*self.index, box[0].start, box[1].start)
-        return Part(job.only(self.index, *wide), origin, (rows, columns), reference, peak)
+            if isinstance(reference, np.ndarray):
+                peak = peak_of(reference[layout.merged(index, [slice(None)] * layout.ndim)])
+            reference = np.asarray(reference[layout.merged(index, large)])
+        origin = layout.merged(index, [span.start for span in window])
+        return Part(job.only(index, *wide), origin, inner, reference, peak, job)
 
-    def one_slice(self) -> Job:
-        """The job for the current plane, with stack axes of length 1. It loads nothing."""
-        job, planes = self.job(self.index), tuple(slice(at, at + 1) for at in self.index)
-        observed, mask = self.observed[planes], job.damage.mask
-        if mask is not None and mask.shape != job.layout.plane:
-            mask = mask[planes]
-        noise = cut_noise(job.all_noise, [range(at, at + 1) for at in self.index])
+    def one_slice(self) -> tuple[Job, tuple[slice, ...]]:
+        """The job for the current plane or volume, with stack axes of length 1, and where that
+        lies in the source. It loads nothing."""
+        job = self.job(self.index)
+        layout, (index, _) = job.layout, self.place_in(job.layout)
+        spans = [slice(at, at + 1) for at in index]
+        where = layout.merged(spans, [slice(0, None)] * layout.ndim)
+        observed, mask = self.observed[where], job.damage.mask
+        if mask is not None and mask.ndim >= len(where):
+            mask = mask[where]
+        noise = cut_noise(job.all_noise, [range(at, at + 1) for at in index])
         damage = replace(job.damage, mask=mask, noise=noise)
-        layout = replace(job.layout, shape=observed.shape)
-        return replace(job, observed=observed, layout=layout, damage=damage)
+        layout = replace(layout, shape=observed.shape)
+        return replace(job, observed=observed, layout=layout, damage=damage), where
 
     def _prepared(self) -> Job:
         damage = self.damage if self.psf is None else replace(self.damage, psf=self.psf())
-        return prepare(self.observed, damage, self.method, self.channel_axis, self.settings)
+        if np.ndim(damage.psf) == 3 and self.index and "Z" not in (self.axes or ""):
+            raise ValueError("The PSF is 3-D. Set Treat as to Volume, or use one of its planes.")
+        return prepare(
+            self.observed,
+            damage,
+            self.method,
+            self.channel_axis,
+            self.settings,
+            self.axes,
+            self.spacing,
+        )
 
     def _once(self, key: Any, measure: Callable[[], Any]) -> Any:
         if key not in self.measured:

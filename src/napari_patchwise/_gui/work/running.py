@@ -24,6 +24,7 @@ from napari_patchwise._gui.layers.memory import Restored
 from napari_patchwise._gui.work.found import FoundNoise
 from napari_patchwise._gui.work.request import Request
 from napari_patchwise._gui.work.saving import file_name
+from napari_patchwise._model.degradation import task_of
 from napari_patchwise._model.diagnostics import with_each
 from napari_patchwise._model.restoration import Restoration
 from napari_patchwise._pipeline.job import Job, Update
@@ -64,8 +65,10 @@ def run_each(requests: Sequence[Request], keeping: Keeping) -> Generator[Any, No
     for number, request in enumerate(requests):
         with closing(run(request, keeping)) as steps:
             for step in steps:
-                is_progress = isinstance(step, float)
-                yield (number + step) / len(requests) if is_progress else (request.source, step)
+                if isinstance(step, float):
+                    yield (number + step) / len(requests)
+                else:
+                    yield request.source, step
 
 
 def run(
@@ -74,9 +77,9 @@ def run(
     started, reference = time.perf_counter(), request.reference
     yield from request.measure()
     if request.index and not request.all_slices:
-        job, origin, updates = request.one_slice(), (*request.index, 0, 0), _one_plane(request)
-        if reference is not None:
-            reference = reference[tuple(slice(at, at + 1) for at in request.index)]
+        (job, where), updates = request.one_slice(), _one_plane(request)
+        origin = tuple(span.start for span in where)
+        reference = None if reference is None else reference[where]
     else:
         job, origin = request.job(), (0,) * request.source.ndim
         updates = job.steps()
@@ -132,29 +135,32 @@ def _into_zarr(
     levels, _ = read_levels(path)
     record = Restored(job, Restoration(levels[0], job.noise, job.recipe), origin)
     data, look = (levels, {"multiscale": True}) if len(levels) > 1 else (levels[0], {})
-    view = View("image", data, 1 / job.damage.factor, (), keywords=look)
+    view = View("image", data, job.pixel_sizes, (), keywords=look)
     yield Finished(record, [view], f"Written to {path}.")
 
 
 def _scores_of(job: Job, image: np.ndarray, reference: Any) -> str:
     axis, damage, before = job.layout.channel_axis, job.damage, job.observed
-    if damage.factor > 1:
-        before = bicubic(before, damage.factor, damage.sampling, axis)
+    if is_zoom := task_of(damage) == "zoom":
+        before = bicubic(before, job.layout, job.factors, damage.sampling)
     try:
         old, new = score(reference, before, axis), score(reference, image, axis)
     except ValueError as error:  # no reason to lose the result
         return f"Not scored. {error}"
-    return f"{'Bicubic' if damage.factor > 1 else 'Before'}: {old}\nAfter: {new}"
+    return f"{'Bicubic' if is_zoom else 'Before'}: {old}\nAfter: {new}"
 
 
 def _one_plane(request: Request) -> Iterator[Update]:
     """Restores the plane within its stack, whose other planes a method may draw on, and gives
     the results the stack's axes, each of length 1."""
-    new_axes, whole = (None,) * len(request.index), slice(None)
-    for update in restore_window(request.job(request.index), request.index, whole, whole):
-        if update.result is not None:
-            result = with_each(update.result, lambda array: array[new_axes])
-            update = replace(update, result=replace(result, image=update.result.image[new_axes]))
+    job = request.job(request.index)
+    layout, (index, _) = job.layout, request.place_in(job.layout)
+    for update in restore_window(job, index, *[slice(None)] * layout.ndim):
+        if (result := update.result) is not None:
+            stacked = replace(
+                with_each(result, layout.as_stack), image=layout.as_stack(result.image)
+            )
+            update = replace(update, result=stacked)
         yield update
 
 

@@ -56,7 +56,7 @@ def lacks_edges(windows: Windows) -> bool:
 
 
 def has_soft_edges(picture: Picture) -> bool:
-    """Whether even the boldest edges are mostly spread out, as by a bright dot's long, faint trail."""
+    """Whether even the boldest edges are spread out, as by a bright dot's long, faint trail."""
     steepness = (
         np.quantile(ndimage.gaussian_gradient_magnitude(picture.values, scale), 0.999)
         for scale in _STEP_SCALES

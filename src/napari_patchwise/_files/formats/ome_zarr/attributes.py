@@ -78,7 +78,7 @@ class Arrangement:
     @classmethod
     def of(cls, image: Image) -> "Arrangement":
         """Raises ValueError if no valid OME-Zarr has such axes."""
-        _, listed = image.entries_for(_KIND) or ({}, {})
+        listed: dict[str, Any] = (image.entries_for(_KIND) or ({}, {}))[1]
         axes = tuple(replace(a, name="C") if a.name == "S" else a for a in image.axes)
         names = [axis.name for axis in axes]
         # One axis of a custom type may stand in the channels' place.
@@ -210,7 +210,7 @@ def _channel_entry(
     else:
         label = f"Channel {number + 1}"
         colour = _COLOURS[number % len(_COLOURS)] if count > 1 else "FFFFFF"
-    entry = {"active": label != "Alpha"} | (listed[0] if listed else {})
+    entry: dict[str, Any] = {"active": label != "Alpha"} | (listed[0] if listed else {})
     start, end = channel.window or range_of(number)
     limits = (start, end) if dtype.kind == "f" else (np.iinfo(dtype).min, np.iinfo(dtype).max)
     window = entry.get("window") or {}

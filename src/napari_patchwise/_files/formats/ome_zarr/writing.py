@@ -7,7 +7,7 @@ complete. It keeps a journal of finished tiles, from which a later run carries o
 import json
 import math
 import shutil
-from collections.abc import Generator, Iterator
+from collections.abc import Generator, Iterator, Sequence
 from contextlib import contextmanager
 from functools import partial
 from itertools import product
@@ -45,7 +45,7 @@ def check_storable(path: Path, image: Image, gate: Gate) -> None:
 def write(path: Path, image: Image, gate: Gate, recipe: str | None) -> None:
     """Write an image whose pixels exist already."""
     with drafting(path, image, gate) as draft:
-        draft.start(TILE_SIDE, {})
+        draft.start((TILE_SIDE, TILE_SIDE), {})
         try:
             draft.write_all(image.pixels)
             for _ in draft.publish(recipe):
@@ -74,10 +74,10 @@ class Draft:
         self._arrangement = Arrangement.of(image)
         self._order, self._dtype = self._arrangement.order, image.pixels.dtype
 
-    def start(self, side: int, plan: dict[str, Any]) -> None:
-        """Chunks are `side` px wide. What an earlier run with the same `plan` wrote is kept."""
+    def start(self, chunk: tuple[int, ...], plan: dict[str, Any]) -> None:
+        """`chunk` is rows and columns. What an earlier run with the same `plan` wrote is kept."""
         stored = [self._image.pixels.shape[axis] for axis in self._order]
-        self._chunks = (1,) * (len(stored) - 2) + (side, side)
+        self._chunks = (1,) * (len(stored) - 2) + chunk
         self._adopt(plan | {"shape": stored, "order": self._order, "dtype": self._dtype.str})
         self._base = self._level(0, tuple(stored))
 
@@ -91,7 +91,7 @@ class Draft:
         with (self.folder / _JOURNAL).open("a") as journal:
             journal.write(f"\n{tile.number} {tile.digest}")  # the line before may be cut short
 
-    def write(self, where: list[slice], pixels: np.ndarray) -> None:
+    def write(self, where: Sequence[slice], pixels: np.ndarray) -> None:
         self._base[tuple(where[axis] for axis in self._order)] = pixels.transpose(self._order)
 
     def write_all(self, pixels: Any) -> None:
@@ -111,7 +111,8 @@ class Draft:
             yield from part(_halve(finer, coarser), level - 1, len(shapes) - 1)
             finer = coarser
         check_storable(self._path, self._image, self._gate)
-        levels = [resampled(self._arrangement.axes, 2**n, "area") for n in range(len(shapes))]
+        axes = self._arrangement.axes
+        levels = [resampled(axes, {-2: 2**n, -1: 2**n}, "area") for n in range(len(shapes))]
         ours = {"recipe": json.loads(recipe)} if recipe else {}
         range_of = partial(self._range_of, finer)
         attributes = for_result(self._image, self._path.stem, levels, range_of, ours)

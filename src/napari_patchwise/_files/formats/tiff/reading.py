@@ -37,16 +37,17 @@ class Entries:
     samples: Samples | None
 
 
-def read(path: Path) -> Image:
+def read(path: Path, lazily: bool = False) -> Image:
     with _refusing_damage():
         found = read_series(path)
-        xml = found and as_text(found.root)
+        xml = as_text(found.root) if found else None
         with tifffile.TiffFile(path, omexml=xml, is_ome=bool(found)) as file:
             _check_acquisition(file)
             if not file.series:
                 raise ValueError("It holds no image.")
             series, page = file.series[0], file.series[0].keyframe
-            image, samples = as_shown(_stored(path, file, xml), page, series.kind == "imagej")
+            stored = _stored(path, file, xml, 0 if lazily else LARGEST_LOADED)
+            image, samples = as_shown(stored, page, series.kind == "imagej")
             document: Any
             if series.kind == "imagej":
                 dialect, (image, document) = "imagej", imagej.described(image, file)
@@ -66,7 +67,7 @@ def recipe_in(path: Path) -> str | None:
     return recipe if isinstance(recipe, str) else None
 
 
-def _stored(path: Path, file: Any, xml: str | None) -> Image:
+def _stored(path: Path, file: Any, xml: str | None, most_loaded: int) -> Image:
     series, page = file.series[0], file.series[0].keyframe
     _check_whole(series)
     resolution = tags.resolution_of(page)
@@ -75,11 +76,11 @@ def _stored(path: Path, file: Any, xml: str | None) -> Image:
         check_loadable((len(file.series), *series.shape), series.dtype.itemsize)
         for one in file.series[1:]:
             _check_whole(one)
-        pixels = np.stack([loaded(_pixels(path, one, xml)) for one in file.series])
+        pixels = np.stack([loaded(_pixels(path, one, xml, LARGEST_LOADED)) for one in file.series])
         axes = (Axis("Q"), *axes)
     else:
         _check_is_main(file)
-        pixels = _pixels(path, series, xml)
+        pixels = _pixels(path, series, xml, most_loaded)
     profile = page.iccprofile if isinstance(page.iccprofile, bytes) else None
     return Image(pixels, axes, profile=profile, notes=tags.notes_of(page))
 
@@ -157,8 +158,8 @@ def _check_is_main(file: Any) -> None:
         warnings.warn(f"Only the first of its {len(file.series)} images is read.", stacklevel=2)
 
 
-def _pixels(path: Path, series: Any, xml: str | None) -> Any:
-    if series.nbytes <= LARGEST_LOADED or series is not series.parent.series[0]:
+def _pixels(path: Path, series: Any, xml: str | None, most_loaded: int) -> Any:
+    if series.nbytes <= most_loaded or series is not series.parent.series[0]:
         check_loadable(series.keyframe.chunks, series.dtype.itemsize)
         return series.asarray()
     if series.dataoffset is None or series.keyframe.parent is not series.parent:

@@ -21,7 +21,7 @@ _LARGEST_CLASSIC_TIFF = 2**32 - 2**25
 def write(path: Path, image: Image, recipe: str | None, as_ome: bool = False) -> None:
     dialect, image, entries = _plan(image, as_ome)
     pixels, letters, options = _stored(image, entries)
-    document = entries.document if entries else None
+    document: Any = entries.document if entries else None
     if dialect == "imagej":
         options |= imagej.options(image, document)
     elif dialect == "ome":

@@ -70,7 +70,7 @@ def _filter(
     pilots = noisy if pilot is None else np.pad(pilot, margins, "symmetric")
     levels = _levels(sigma, this)
 
-    def paint(tile: tuple[slice, slice]) -> list[np.ndarray]:
+    def paint(tile: tuple[slice, ...]) -> list[np.ndarray]:
         sources, guides = (np.ascontiguousarray(planes[:, *tile]) for planes in (noisy, pilots))
         # A mirrored patch has the same noise as its original, so it is no candidate.
         top, bottom, left, right = (

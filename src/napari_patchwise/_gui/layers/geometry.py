@@ -1,0 +1,97 @@
+"""What a layer's axes mean and how long they are, by its own labels or else by its file."""
+
+import warnings
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from functools import lru_cache
+from pathlib import Path
+from typing import Any
+
+from napari.layers import Layer
+
+from napari_patchwise._files.image import Image
+from napari_patchwise._files.psfs import optics_of
+from napari_patchwise._files.reading import read_description
+from napari_patchwise._files.voxels import in_micrometers, spacing_of
+from napari_patchwise._gui.layers.describing import axes_of, is_calibrated, original_of
+from napari_patchwise._gui.layers.placement import pixels_of
+from napari_patchwise._model.axes import Axis
+
+
+@dataclass(frozen=True)
+class Geometry:
+    """`axes` are in the layer's order, with any colour axis. `origin` says what named them, and is
+    None if nothing did. `optics` are arguments of `microscope_psf`."""
+
+    axes: tuple[Axis, ...]
+    origin: str | None
+    optics: dict[str, Any]
+
+    @property
+    def letters(self) -> str:
+        return "".join(axis.name for axis in self.axes)
+
+    def named(self, letters: str | None) -> "Geometry":
+        """As a run takes it. With None, the stack's axes mean nothing."""
+        letters = letters or self.letters.replace("Z", "Q")
+        return replace(self, axes=_renamed(self.axes, letters))
+
+    @property
+    def is_volume(self) -> bool:
+        return "Z" in self.letters
+
+    @property
+    def spacing(self) -> tuple[float, ...] | None:
+        """The pixel's or voxel's sides in any one unit, if they are known."""
+        return spacing_of(self._space)
+
+    @property
+    def micrometers(self) -> tuple[float, ...] | None:
+        return in_micrometers(self._space)
+
+    @property
+    def _space(self) -> list[Axis]:
+        return [axis for axis in self.axes if axis.name in "ZYX"]
+
+
+def geometry_of(layer: Layer) -> Geometry:
+    axes, original = axes_of(layer), original_of(layer)
+    file = _file_of(original)
+    origin = "labels or units" if _has_depth_or_time(axes) else None
+    if file is not None and _describes(file, original) and len(axes) == len(file.axes):
+        pairs = list(zip(axes, file.axes, strict=True))
+        if not is_calibrated(original):
+            axes = tuple(replace(a, spacing=a.spacing * b.spacing, unit=b.unit) for a, b in pairs)
+        if origin is None and _has_depth_or_time(file.axes):
+            axes, origin = _renamed(axes, file.names), "file"
+    if origin is None and layer.ndim > 2 and axes[layer.ndim - 3].spacing != 1:
+        letters = "".join(axis.name for axis in axes).replace("QYX", "ZYX")
+        axes, origin = _renamed(axes, letters), "scale" if "Z" in letters else None
+    return Geometry(axes, origin, {} if file is None else optics_of(file))
+
+
+def _has_depth_or_time(axes: tuple[Axis, ...]) -> bool:
+    return any(axis.name in "ZT" for axis in axes)
+
+
+def _renamed(axes: tuple[Axis, ...], letters: str) -> tuple[Axis, ...]:
+    return tuple(replace(axis, name=name) for axis, name in zip(axes, letters, strict=True))
+
+
+def _describes(file: Image, layer: Layer) -> bool:
+    is_plane_last = file.names.endswith("YXS" if getattr(layer, "rgb", False) else "YX")
+    return is_plane_last and file.pixels.shape == pixels_of(layer).shape
+
+
+def _file_of(layer: Layer) -> Image | None:
+    """Napari's own reader keeps no metadata. Another plugin's file may be none that we can read."""
+    with suppress(OSError, TypeError, ValueError):
+        path = Path(layer.source.path)
+        return _described(path, path.stat().st_mtime_ns)
+    return None
+
+
+@lru_cache(maxsize=8)
+def _described(path: Path, modified: int) -> Image | None:
+    with warnings.catch_warnings(action="ignore"):
+        return read_description(path)
