@@ -23,6 +23,7 @@ from napari_patchwise._model.restoration import Restoration
 from napari_patchwise._pipeline.axes import arrange, axes_for
 from napari_patchwise._pipeline.job import Job
 from napari_patchwise._pipeline.limits import check_size
+from napari_patchwise._pipeline.run import Run
 
 Noise = float | NoiseModel | None
 Spacing = Sequence[float] | None
@@ -124,7 +125,9 @@ def estimate_psf(
     True
     """
     job = prepare(image, Degradation(PsfSearch(size, region)), AUTO, channel_axis, {}, axes)
-    psf, findings = finish(job.estimate_psf())
+    finish(job.surveyor.find_psf())
+    assert job.surveyor.estimated is not None
+    psf, findings = job.surveyor.estimated
     warn_of_doubts(findings)
     return psf
 
@@ -242,7 +245,7 @@ def prepare(
 
 def _run(job: Job) -> Restoration:
     if not job.is_lazy:
-        return job.run()
+        return Run(job).result()
     from napari_patchwise._pipeline.lazy import restore_lazily  # dask is slow to import
 
     return restore_lazily(job)

@@ -9,6 +9,7 @@ from napari_patchwise._analysis.residual import residual_of
 from napari_patchwise._analysis.tuning import tune_strength
 from napari_patchwise._api import prepare
 from napari_patchwise._methods.contract import finish
+from napari_patchwise._pipeline.run import Run
 from tests.cases import damaged
 from tests.scenes import grey, psnr, tripod
 
@@ -23,8 +24,8 @@ def job_for(sigma, **settings):
 @pytest.mark.parametrize("assumed", [10, 40])
 def test_tuning_makes_up_for_a_wrong_sigma(assumed):
     tuning = finish(tune_strength(job_for(assumed), job_for(None).noise))
-    best = max(psnr(CLEAN, job_for(sigma).run().image) for sigma in np.arange(17, 24))
-    assert psnr(CLEAN, job_for(assumed, strength=tuning.best).run().image) > best - 0.2
+    best = max(psnr(CLEAN, Run(job_for(sigma)).result().image) for sigma in np.arange(17, 24))
+    assert psnr(CLEAN, Run(job_for(assumed, strength=tuning.best)).result().image) > best - 0.2
 
 
 @pytest.mark.parametrize(
@@ -33,7 +34,7 @@ def test_tuning_makes_up_for_a_wrong_sigma(assumed):
 )
 def test_the_residual_tells_too_weak_from_too_strong(strength, verdict):
     job = job_for(20, strength=strength)
-    result = job.run().image
+    result = Run(job).result().image
     residual = residual_of(job, result)
     assert verdict in residual.verdict
     np.testing.assert_allclose(residual.values[0], NOISY - result, atol=1e-3)

@@ -51,7 +51,8 @@ def test_each_command_undoes_what_degrade_did(run, damage, command, least):
 
 def test_a_result_carries_its_recipe_and_may_have_diagnostics(run):
     run("denoise clean.png -o a.tif --float --method ple --noise 9 --diagnostics --save-recipe")
-    assert files() == {"clean.png", "a.tif", "a_model_map.tif", "a_atoms.tif", "a_recipe.json"}
+    maps = ("model_map", "confidence", "atoms", "initial_atoms", "spectra")
+    assert files() == {"clean.png", "a.tif", "a_recipe.json", *(f"a_{name}.tif" for name in maps)}
     expected = pw.denoise(CLEAN, noise=9, method="ple")
     for recipe in ("a.tif", "a_recipe.json"):
         assert run(f"apply {recipe} clean.png -o b.npy --float --overwrite") == (0, [])

@@ -12,7 +12,7 @@ def test_its_layer_fills_in_restore_and_is_scored(user, model):
     degrade, restore = user.open(model, "Degrade"), user.open(model, "Restore")
     user.choose(degrade.psf.kind, "Box")
     user.type(degrade.psf.side, 3)
-    user.type(degrade.factor, 2)
+    user.type(degrade.factors.across, 2)
     user.choose(degrade.holes, "At random")
     user.type(degrade.missing.field, 20)
     user.type(degrade.noise.fields["sigma"], 2)

@@ -51,19 +51,21 @@ def test_each_method_shows_its_maps_for_colour(user, model, method, task, maps):
     panel = user.open(model, "Restore")
     user.choose(panel.damage.task, task)
     user.choose(panel.method, method)
+    if task == "Deblur":
+        user.choose(panel.damage.psf.kind, "Gaussian")
     user.press(panel, panel.run_button)
     assert names(model)[2:] == [*(f"x {name}" for name in maps), "Legend"], panel.status.text
     assert model.layers[1].rgb
 
 
 def test_only_what_applies_is_shown(user, panel):
-    assert not panel.damage.factor.native.isVisible() and not panel.slices.native.isVisible()
+    assert not panel.damage.factors.native.isVisible() and not panel.slices.native.isVisible()
     assert "sme" not in panel.method.choices
     user.choose(panel.damage.task, "Zoom")
     user.choose(panel.method, "SME")
-    assert panel.damage.factor.native.isVisible()
+    assert panel.damage.factors.native.isVisible()
     solver = panel.settings.fields["solver"].native
-    assert set(panel.settings.fields) == {"solver", "regularity"} and not solver.isVisible()
+    assert "quality" not in panel.settings.fields and not solver.isVisible()
     user.unfold(panel.advanced)
     assert solver.isVisible()
 

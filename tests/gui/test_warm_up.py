@@ -9,6 +9,7 @@ import pytest
 from napari_patchwise._gui.panels import base
 from napari_patchwise._gui.work import rehearsal, warm_up
 from napari_patchwise._methods.registry import METHODS
+from napari_patchwise._pipeline.run import Run
 from tests.cases import CASES
 
 
@@ -50,6 +51,6 @@ def test_it_stops_at_once_and_is_then_not_taken_for_done(user, children, tmp_pat
 
 
 def test_the_rehearsals_cover_every_method_and_warn_of_nothing(recwarn):
-    assert rehearsal.rehearsal().run().image.shape == (64, 64) and not recwarn
+    assert Run(rehearsal.rehearsal()).result().image.shape == (64, 64) and not recwarn
     jobs = list(rehearsal._the_rest())
     assert {job.method.name for job in jobs} == set(METHODS) and len(jobs) > len(CASES)

@@ -13,6 +13,7 @@ from napari_patchwise._api import prepare
 from napari_patchwise._cli.main import main
 from napari_patchwise._measure.blind.kernels import fit_taps
 from napari_patchwise._model.operators import transfer_function
+from napari_patchwise._pipeline.run import Run
 from tests.scenes import psnr
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
@@ -148,7 +149,7 @@ def test_a_blur_larger_than_the_size_is_warned_of():
 
 def test_the_estimate_can_be_stopped():
     job = prepare(SHARP, pw.Degradation("auto"), "auto", None, {})
-    steps = job.steps()
+    steps = Run(job).steps()
     next(steps)
     steps.close()
     assert "survey" not in vars(job)

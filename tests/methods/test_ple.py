@@ -12,6 +12,7 @@ from napari_patchwise._methods.contract import Problem
 from napari_patchwise._methods.ple.initial import start_for
 from napari_patchwise._methods.ple.plan import PleSettings, plan_for
 from napari_patchwise._methods.ple.region import Models, expect
+from napari_patchwise._pipeline.run import Run
 from tests.cases import damaged
 from tests.scenes import colour, edge, grey, psnr, tripod, weave
 
@@ -74,7 +75,7 @@ def test_held_apart_the_channels_start_with_no_correlation():
     _, damage, observed = damaged("denoise", colour(32))
     for start, is_apart in (("apart", True), ("correlated", False)):
         job = prepare(observed, damage, "ple", -1, {"iterations": 1, "colour": start})
-        result = job.run()
+        result = Run(job).result()
         atoms = result.atoms[0].reshape(108, 36, 3)
         between = np.einsum("m,mp,mp->", result.spectra[0], atoms[..., 0], atoms[..., 1])
         assert (abs(between) < 1e-3 * result.spectra[0].sum()) == is_apart

@@ -16,6 +16,7 @@ from napari_patchwise._methods.explanations import ClusterExplanation, GroupExpl
 from napari_patchwise._methods.registry import METHODS
 from napari_patchwise._methods.settings import describe
 from napari_patchwise._model.degradation import TASKS
+from napari_patchwise._pipeline.run import Run
 from tests.cases import CASES, damage_for, damaged, every_case
 from tests.scenes import colour, grey, psnr, tripod
 
@@ -97,7 +98,7 @@ def test_it_has_its_own_diagnostics_and_no_others(method, task):
 @every_case
 def test_progress_rises_to_the_end(method, task):
     _, damage, observed, result = restored(method, task)
-    updates = list(prepare(observed, damage, method, None, {}).steps())
+    updates = list(Run(prepare(observed, damage, method, None, {})).steps())
     assert all(new.fraction >= old.fraction - 1e-9 for old, new in pairwise(updates))
     assert updates[-1].fraction == 1
     np.testing.assert_array_equal(updates[-1].result.image, result.image)

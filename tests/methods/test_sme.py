@@ -6,6 +6,7 @@ from scipy import ndimage
 from skimage import data
 
 import napari_patchwise as pw
+from napari_patchwise._analysis.inspection import explain_pixel
 from napari_patchwise._api import prepare
 from napari_patchwise._methods import sme
 from napari_patchwise._methods.sme import ANGLES, mixing
@@ -13,6 +14,7 @@ from napari_patchwise._methods.sme.directions import DIRECTIONS
 from napari_patchwise._methods.sme.filters import Filter
 from napari_patchwise._methods.sme.frame import analyse, synthesise
 from napari_patchwise._methods.sme.interpolators import interleave, interpolate
+from napari_patchwise._pipeline.run import Run
 from tests.scenes import colour, edge, grey, psnr
 
 DOUBLE = pw.Degradation(factor=2, noise=0)
@@ -121,7 +123,7 @@ def test_working_in_tiles_changes_nothing(monkeypatch):
 
 def test_a_click_shows_the_weights_and_an_interpolator_along_the_edge():
     job = prepare(edge(ANGLES[4])[::2, ::2], DOUBLE, "sme", None, {})
-    explanation = job.explain(job.run(), 32, 32)
+    explanation = explain_pixel(job, Run(job).result(), (), 32, 32)
     assert explanation.angles[explanation.weights.argmax()] == ANGLES[4]
     response = explanation.interpolator
     centre = len(response) // 2

@@ -92,8 +92,8 @@ def portrait_of(cluster: Cluster, plane: Diagnostics, image: np.ndarray) -> Port
         return Portrait(cluster, weights > 0, weights, _sample(image, weights, _SAMPLED_SIDE))
     assert plane.confidence is not None and plane.initial_atoms is not None
     assert plane.spectra is not None
-    members = plane.model_map == cluster.number
-    strengths = members * (np.float32(1) if cluster.angle is None else plane.confidence)
+    members = np.asarray(plane.model_map) == cluster.number
+    strengths: np.ndarray = members * (np.float32(1) if cluster.angle is None else plane.confidence)
     chances = strengths + np.float32(_CHANCE_OF_FLAT) * members
     patches = _sample(image, chances, cluster.atoms.shape[1])
     initial, spectrum = plane.initial_atoms[row], plane.spectra[row]

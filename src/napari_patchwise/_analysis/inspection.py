@@ -2,18 +2,22 @@
 
 import math
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
+from napari_patchwise._methods.contract import Estimate
 from napari_patchwise._methods.explanations import (
     ClusterExplanation,
     Explanation,
     GroupExplanation,
 )
-from napari_patchwise._model.diagnostics import cut_maps, with_each, with_maps
+from napari_patchwise._model.diagnostics import cut_maps, diagnostics_of, with_each, with_maps
 from napari_patchwise._model.layout import Layout
 from napari_patchwise._model.restoration import Restoration
+from napari_patchwise._patches.threads import single_threaded_blas
 from napari_patchwise._pipeline.job import Job
+from napari_patchwise._pipeline.run import Run
 from napari_patchwise._pipeline.sampling import Index
 
 _CONTEXT = {2: 256, 3: 24}  # restored pixels; a region or a window fits within it
@@ -38,12 +42,25 @@ def explain_pixel(
     here = cut_maps(frame_of(result, layout, index), large, small)
     planes = np.asarray(layout.to_planes(result.image)[(*index, slice(None), *large)])
     cropped = replace(here, image=near.layout.from_planes(planes))
-    explanation = near.explain(cropped, *(pixel - corner).tolist(), iteration=iteration)
+    explanation = _explain(near, cropped, (pixel - corner).tolist(), iteration)
     if isinstance(explanation, ClusterExplanation):
         return replace(explanation, members=explanation.members + corner)
     if isinstance(explanation, GroupExplanation):
         return replace(explanation, corners=explanation.corners + corner)
     return explanation
+
+
+def _explain(job: Job, result: Restoration, pixel: list[int], iteration: int | None) -> Explanation:
+    """For a job of one plane or volume."""
+    values = job.read(())
+    if np.isnan(values).all():
+        raise ValueError("No pixel is known here, so nothing was restored.")
+    image = job.layout.to_planes(result.image)[job.layout.colours]
+    maps: dict[str, Any] = diagnostics_of(result)
+    with single_threaded_blas():
+        plane = Run(job).plane((), values)
+        estimate = plane.resume(Estimate(image, iteration=iteration, **maps))
+        return job.method.explain(plane.problem, job.settings, estimate, *pixel)
 
 
 def frame_of(result: Restoration, layout: Layout, index: Index) -> Restoration:

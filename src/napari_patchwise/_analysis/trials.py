@@ -17,6 +17,7 @@ from napari_patchwise._methods.contract import part
 from napari_patchwise._model.storage import written_whole
 from napari_patchwise._patches.compiling import watch_compilation
 from napari_patchwise._pipeline.job import Job
+from napari_patchwise._pipeline.run import Run
 
 
 @dataclass(frozen=True)
@@ -89,7 +90,7 @@ def _maker(job: Job, candidate: Candidate) -> Maker:
     other = prepare(job.observed, job.damage, *request)
 
     def make() -> Generator[float, None, np.ndarray]:
-        return (yield from replace(other, intensity=job.intensity).work()).image
+        return (yield from Run(replace(other, intensity=job.intensity)).work()).image
 
     return make
 

@@ -16,6 +16,7 @@ from napari_patchwise._methods.contract import part
 from napari_patchwise._methods.settings import MAX_STRENGTH
 from napari_patchwise._model.noise import NoiseModel
 from napari_patchwise._pipeline.job import Job
+from napari_patchwise._pipeline.run import Run
 
 # A step this large also sees the patches that change group, which a derivative would miss.
 _NUDGE = 0.25
@@ -50,7 +51,7 @@ def tune_strength(job: Job, measured: NoiseModel) -> Generator[float, None, Tuni
         results = []
         for number, one in enumerate(jobs):
             settings = replace(one.settings, strength=strength * _NOISIER**number)
-            work = replace(one, settings=settings).work()
+            work = Run(replace(one, settings=settings)).work()
             image = (yield from part(work, number, 2)).image
             results.append(job.layout.to_planes(image)[: len(probe)].astype(np.float64))
         followed = np.mean(probe * (results[1] - results[0])) / _NUDGE

@@ -32,6 +32,7 @@ from napari_patchwise._model.recipe import Recipe
 from napari_patchwise._model.restoration import Restoration
 from napari_patchwise._pipeline.job import Job
 from napari_patchwise._pipeline.limits import why_beyond_memory
+from napari_patchwise._pipeline.run import Run
 
 
 def restore_file(
@@ -56,11 +57,11 @@ def restore_file(
     with ExitStack() as side_files:
         if format_for(target) == "Zarr":
             _check_no_diagnostics(options)
-            yield from steps_to_zarr(job, target, gate, image, dtype)
+            used = yield from steps_to_zarr(job, target, gate, image, dtype)
             result = None
         else:
             result = yield from _restore(job, dtype, options)
-        used = job.recipe if result is None else result.recipe
+            used = result.recipe
         if options.save_recipe:
             draft = side_files.enter_context(output_file(recipe_file, gate))
             draft.write_text(used.to_json(), encoding="utf-8")
@@ -125,8 +126,8 @@ def _restore(job: Job, dtype: np.dtype, options: Options) -> Generator[float, No
         needed = job.observed.size * math.prod(job.factors) * dtype.itemsize
         if reason := why_beyond_memory("Holding the result", 2 * needed):
             raise ValueError(f"{reason} Save it as .zarr, which is written a tile at a time.")
-        return Restoration((yield from restore_in_tiles(job, dtype)), job.noise, job.recipe)
-    result = yield from job.work()
+        return (yield from restore_in_tiles(job, dtype))
+    result = yield from Run(job).work()
     return replace(result, image=to_dtype(result.image, dtype))
 
 

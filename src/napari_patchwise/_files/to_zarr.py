@@ -18,8 +18,10 @@ from napari_patchwise._methods.contract import part
 from napari_patchwise._methods.registry import AUTO
 from napari_patchwise._model.axes import plain_axes, resampled
 from napari_patchwise._model.degradation import Degradation
+from napari_patchwise._model.findings import Finding
 from napari_patchwise._model.layout import result_dtype
 from napari_patchwise._model.operators import enlarged
+from napari_patchwise._model.recipe import Recipe
 from napari_patchwise._pipeline.job import Job
 from napari_patchwise._pipeline.tile_runs import FinishedTile, restored_tiles
 from napari_patchwise._pipeline.tiles import tile_spans
@@ -61,8 +63,8 @@ def restore_to_zarr(
 
 def steps_to_zarr(
     job: Job, path: Path, gate: Gate, source: Image | None = None, dtype: Any = None
-) -> Generator[float, None, None]:
-    """Yields the fraction done. Close it to stop, and call it again to resume.
+) -> Generator[float, None, Recipe]:
+    """Yields the fraction done, and returns the recipe. Close it to stop; a new call resumes.
 
     `source` is the job's input with its metadata. The result is float unless `dtype` is given.
     """
@@ -74,8 +76,12 @@ def steps_to_zarr(
         job = job.calibrated(calibration := job.calibrate())
         sides = [len(along[0].wanted) for along in tile_spans(job)[-2:]]
         chunk = enlarged(tuple(sides), job.factors[-2:])
-        recipe = job.recipe.to_json()
-        plan = {"recipe": json.loads(recipe), "range": asdict(calibration.intensity), "tile": chunk}
+        findings: list[Finding] = []
+        plan = {
+            "recipe": json.loads(job.recipe.to_json()),
+            "range": asdict(calibration.intensity),
+            "tile": chunk,
+        }
         draft.start(chunk, plan)
         with closing(restored_tiles(job, result.pixels.dtype, draft.finished_tiles())) as steps:
             for step in steps:
@@ -85,8 +91,11 @@ def steps_to_zarr(
                     where = [step.where[place] for place in np.argsort(layout.order)]
                     draft.write(where, layout.from_planes(step.pixels))
                     draft.note(step)
-        yield from part(draft.publish(recipe), 1 - _PYRAMID_SHARE, 1, _PYRAMID_SHARE)
+                    findings += step.findings
+        recipe = job.recipe_with(findings)
+        yield from part(draft.publish(recipe.to_json()), 1 - _PYRAMID_SHARE, 1, _PYRAMID_SHARE)
     yield 1.0
+    return recipe
 
 
 def blank_result(job: Job, source: Image, dtype: Any = None) -> Image:

@@ -1,4 +1,4 @@
-"""Damaged samples, drawn or made from images that ship inside scikit-image. Nothing is downloaded."""
+"""Damaged samples, drawn or made from images inside scikit-image. Nothing is downloaded."""
 
 from typing import Any
 
@@ -72,7 +72,7 @@ def blurred_volume() -> list[LayerData]:
     damage = Degradation(microscope_psf(0.52, 1.4, 0.13, z_step=0.3), noise=NoiseModel(2, 1))
     [(observed, look, kind)] = _sample("blurred volume", clean, damage)
     look |= {"scale": voxel, "units": "micrometer", "axis_labels": ("z", "y", "x")}
-    return [(observed, look | {"contrast_limits": (0, 500)}, kind)]
+    return [(observed, look | {"contrast_limits": (0, 300)}, kind)]
 
 
 def small_astronaut() -> list[LayerData]:

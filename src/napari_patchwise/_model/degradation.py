@@ -86,7 +86,7 @@ class Degradation:
                 f"The image, {layout.plane}, is smaller than the factor {damage.factor}."
             )
 
-        colours = (..., slice(3 if layout.has_alpha else None), *[slice(None)] * layout.ndim)
+        colours: Any = (..., layout.colours, *[slice(None)] * layout.ndim)
         planes = layout.to_planes(clean).astype(np.float64)
         damaged = subsample.forward(damage._blur(planes[colours]))
         if self.noise is not None:

@@ -130,6 +130,11 @@ class Layout:
         """Four channels after the spatial axes are RGBA."""
         return self.channels == 4 and (self.channel_axis or 0) > max(self.space_axes)
 
+    @property
+    def colours(self) -> slice:
+        """The channels but for alpha."""
+        return slice(3 if self.has_alpha else None)
+
     def merged(self, stack: Sequence[Any], space: Sequence[Any]) -> tuple[Any, ...]:
         """Entries for the stack's axes and for the spatial ones, in the order of `spatial`."""
         entries = dict(zip((*self.stack_axes, *self.space_axes), (*stack, *space), strict=True))

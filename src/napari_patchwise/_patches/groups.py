@@ -10,6 +10,7 @@ from itertools import product
 
 import numpy as np
 
+from napari_patchwise._model.arrays import cropped
 from napari_patchwise._patches.compiling import kernel
 from napari_patchwise._patches.matching import match, new_sheet
 from napari_patchwise._patches.simd import LANES, fma, load, splat, store
@@ -129,7 +130,7 @@ def filter_groups(
     sums, corners = new_sheet(fallback.shape), new_sheet((2, all_planes, rows, columns))
     for done, (where, *pieces) in enumerate(in_order(paint, groups.batches), 1):
         for whole, piece in zip((sums, corners), pieces, strict=True):
-            window = whole.reshape(-1, frames, planes, rows, columns)[..., *where]
+            window = cropped(whole.reshape(-1, frames, planes, rows, columns), where)
             window += piece.reshape(window.shape)
         yield done / len(groups.batches)
     for plane in range(all_planes - 1, 0, -1) if depth > 1 else ():

@@ -50,7 +50,7 @@ class _Restorer:
 
     def __call__(self, planes: Any, missing: Any = None, block_id: Any = None) -> np.ndarray:
         tile = tuple(axis[place] for axis, place in zip(self._spans, block_id, strict=True))
-        return finish(restore_tile(self._job, tile, planes, missing))
+        return finish(restore_tile(self._job, tile, planes, missing)).image
 
 
 def _with_context(array: da.Array, spans: list[list[Span]]) -> da.Array:

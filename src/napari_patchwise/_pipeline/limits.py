@@ -2,7 +2,7 @@
 
 import math
 
-import psutil
+from napari_patchwise._pipeline.memory import usable_memory
 
 MAX_PLANE_PIXELS = 16384**2
 MAX_VALUES = 10**13
@@ -36,7 +36,7 @@ def why_too_large(
 
 
 def why_beyond_memory(subject: str, needed: int) -> str | None:
-    total = psutil.virtual_memory().total
+    total = usable_memory()
     if needed <= total:
         return None
-    return f"{subject} needs {needed / 1e9:,.1f} GB, and this machine has {total / 1e9:,.1f} GB."
+    return f"{subject} needs {needed / 1e9:,.1f} GB, and the memory here is {total / 1e9:,.1f} GB."

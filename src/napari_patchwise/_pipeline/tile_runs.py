@@ -14,6 +14,8 @@ import numpy as np
 
 from napari_patchwise._methods.contract import finish, part
 from napari_patchwise._model.arrays import to_dtype
+from napari_patchwise._model.findings import Finding, warn_of_doubts
+from napari_patchwise._model.restoration import Restoration
 from napari_patchwise._pipeline.job import Job
 from napari_patchwise._pipeline.tiles import (
     Tile,
@@ -36,6 +38,7 @@ class FinishedTile:
     digest: str
     where: tuple[slice, ...]
     pixels: np.ndarray | None
+    findings: tuple[Finding, ...] = ()
 
 
 def restored_tiles(
@@ -61,16 +64,18 @@ def restored_tiles(
         yield (number + 1) / count
 
 
-def restore_in_tiles(job: Job, dtype: np.dtype) -> Generator[float, None, np.ndarray]:
-    """The result alone, which is all that has to fit in memory."""
+def restore_in_tiles(job: Job, dtype: np.dtype) -> Generator[float, None, Restoration]:
+    """With no diagnostics, so that the image is all that has to fit in memory."""
     planes = np.empty(job.layout.stack + job.restored_plane, dtype)
+    findings: list[Finding] = []
     with closing(restored_tiles(job.calibrated(job.calibrate()), dtype, {})) as steps:
         for step in steps:
             if isinstance(step, FinishedTile):
                 planes[step.where] = step.pixels
+                findings += step.findings
             else:
                 yield step
-    return job.layout.from_planes(planes)
+    return Restoration(job.layout.from_planes(planes), job.noise, job.recipe_with(findings))
 
 
 def _work(
@@ -85,10 +90,11 @@ def _work(
         slice(span.wanted.start * scale, span.wanted.stop * scale)
         for span, scale in zip(tile, scales_of(job), strict=True)
     )
-    pixels = None
-    if digest.hexdigest() != done:
-        pixels = to_dtype((yield from restore_tile(job, tile, planes, missing)), dtype)
-    return FinishedTile(number, digest.hexdigest(), where, pixels)
+    if digest.hexdigest() == done:
+        return FinishedTile(number, done, where, None)
+    restored = yield from restore_tile(job, tile, planes, missing)
+    pixels = to_dtype(restored.image, dtype)
+    return FinishedTile(number, digest.hexdigest(), where, pixels, restored.findings)
 
 
 def _current_client() -> Any:
@@ -117,7 +123,9 @@ def _on_cluster(
             with suppress(TimeoutError):
                 distributed.wait(running, _POLL_SECONDS, "FIRST_COMPLETED")
             for future in [future for future in running if future.done()]:
-                yield future.result()
+                tile = future.result()
+                warn_of_doubts(tile.findings)  # a worker's own warnings reach only its log
+                yield tile
                 running.remove(future)
                 finished += 1
             yield finished / count

@@ -14,7 +14,8 @@ from napari_patchwise._model.degradation import boundary_of_crop, task_of
 from napari_patchwise._model.diagnostics import cut_maps, diagnostics_of
 from napari_patchwise._model.layout import result_dtype
 from napari_patchwise._model.restoration import Restoration
-from napari_patchwise._pipeline.job import Job, Update
+from napari_patchwise._pipeline.job import Job
+from napari_patchwise._pipeline.run import Run, Update
 from napari_patchwise._pipeline.sampling import Index, select
 
 TILE_SIDE = 1024
@@ -124,8 +125,8 @@ class Crop:
         return tuple(span.context.start for span in self.space)
 
     def steps(self, intermediate: bool = False) -> Steps:
-        """As `Job.plane_steps`, with estimates of the wanted pixels only."""
-        for step in self.job.plane_steps(self.index, intermediate):
+        """As `Run.plane_steps`, with estimates of the wanted pixels only."""
+        for step in Run(self.job).plane_steps(self.index, intermediate):
             yield self._trim(step) if isinstance(step, Estimate) else step
 
     def _trim(self, estimate: Estimate) -> Estimate:
@@ -164,7 +165,7 @@ def crop_window(job: Job, index: Index, *window: slice, context: Reach | None = 
 def restore_window(
     job: Job, index: Index, *window: slice, intermediate: bool = True
 ) -> Generator[Update, None, None]:
-    """As `Job.steps`, with results that cover the window alone and have no stack axes."""
+    """As `Run.steps`, with results that cover the window alone and have no stack axes."""
     crop, fraction, recipe = crop_window(job, index, *window), 0.0, job.recipe
     for step in crop.steps(intermediate):
         if isinstance(step, Estimate):
@@ -198,7 +199,7 @@ def without_pixels(job: Job) -> Job:
 
 def restore_tile(
     job: Job, tile: Tile, planes: np.ndarray, missing: np.ndarray | None
-) -> Generator[float, None, np.ndarray]:
+) -> Generator[float, None, Estimate]:
     """Yields progress, and returns the tile's part of the result, with an axis for each span."""
     if (
         missing is not None
@@ -207,13 +208,14 @@ def restore_tile(
     ):
         wanted = tuple(span.inside() for span in tile)
         if not missing[wanted].any() and np.isfinite(planes[wanted]).all():
-            return planes[wanted].astype(result_dtype(planes.dtype))
+            return Estimate(planes[wanted].astype(result_dtype(planes.dtype)))
     for step in Crop.of(job, tile, planes, missing).steps():
         if isinstance(step, Estimate):
-            image = step.image
+            done = step
         else:
             yield step
-    return np.ascontiguousarray(image[(None,) * len(job.layout.stack)])
+    image = np.ascontiguousarray(done.image[(None,) * len(job.layout.stack)])
+    return Estimate(image, findings=done.findings)
 
 
 def margins_of_tile(job: Job, most: float = math.inf) -> tuple[int, ...]:

@@ -50,7 +50,7 @@ def recipe_in(path: Path) -> str | None:
 
 def write(path: Path, image: Image, recipe: str | None) -> None:
     own = image.entries_for(_KIND)
-    chunks = [fresh for chunk in own or () if (fresh := _fresh(*chunk, image))]
+    chunks = [fresh for kind, body in own or () if (fresh := _fresh(kind, body, image))]
     if image.profile:
         chunks.insert(0, (b"iCCP", b"ICC\0\0" + zlib.compress(image.profile)))
     if density := photos.density_of(image, "meter", 2**31 - 1):

@@ -78,7 +78,7 @@ def draw_portrait(found: Portrait, changes: Sequence[float], now: int, figure: F
     if found.initial_atoms is None:
         _signed(left, "Its interpolator", found.cluster.atoms[0])
         colour = direction_colour(found.cluster.angle)
-        right.hist(found.strengths[found.members], np.linspace(0, 1, 13), color=colour)
+        right.hist(found.strengths[found.members], 12, range=(0, 1), color=tuple(colour))
         right.set(title="Pixels by weight", xlabel="weight")
     else:
         _picture(left, "Initial atoms", atom_montage(found.initial_atoms, _ATOMS_SHOWN, 4))

@@ -110,7 +110,9 @@ class PsfForm(Form):
             if image is not None and self._axes.is_volume and (make := self.maker(image, factor())):
                 depth, _, width = np.divide(self._axes.spacing or 1, each_axis(factor(), 3))
                 drawing = Drawing(partial(draw_sections, make, depth / width), 0.5)
-                fields = [getattr(widget, "field", widget) for widget in (*self, self.layer)]
+                fields: list[Any] = [
+                    getattr(widget, "field", widget) for widget in (*self, self.layer)
+                ]
                 values = [field.value for field in fields if not isinstance(field, Form)]
                 subject = values, depth, width, id(self._recorded)
         if subject != self._drawn:

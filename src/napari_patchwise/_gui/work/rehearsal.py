@@ -16,6 +16,7 @@ from napari_patchwise._model.degradation import Degradation
 from napari_patchwise._model.masks import random_mask
 from napari_patchwise._model.psf import gaussian_psf
 from napari_patchwise._pipeline.job import Job
+from napari_patchwise._pipeline.run import Run
 
 _SIDE, _SIGMA = 64, 8
 
@@ -41,12 +42,12 @@ def _the_rest() -> Iterator[Job]:
 
 
 def main() -> None:
-    rehearsal().run()
+    Run(rehearsal()).result()
     print("The default is compiled.", flush=True)
     with suppress(psutil.Error):  # from here on, the user's own work comes first
         psutil.Process().nice(getattr(psutil, "IDLE_PRIORITY_CLASS", 19))
     for job in _the_rest():
-        job.run()
+        Run(job).result()
 
 
 if __name__ == "__main__":

@@ -79,7 +79,7 @@ class Request:
         """The job for every plane, surveyed. Given a plane, the intensity range is fixed too, so
         that any box of that plane comes out as it would within the whole."""
         job = self._prepared()
-        finish(job.measure(self.measured))
+        finish(job.surveyor.find_psf(self.measured))
         asked = tokenize(job.layout, replace(job.damage, mask=None))
         if asked in self.measured:
             warn_of_doubts(self.measured[asked].findings)  # as the survey itself does
@@ -95,7 +95,7 @@ class Request:
     def measure(self) -> Generator[float, None, None]:
         """Estimate the PSF if that is asked for, in steps, so that `job` need not."""
         if self.damage.psf_search:
-            with closing(self._prepared().measure(self.measured)) as steps:
+            with closing(self._prepared().surveyor.find_psf(self.measured)) as steps:
                 yield from (0.0 for _ in steps)
 
     def place_in(self, layout: Layout, box: Box | None = None) -> tuple[Index, tuple[slice, ...]]:

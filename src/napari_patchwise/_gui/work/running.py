@@ -27,7 +27,8 @@ from napari_patchwise._gui.work.saving import file_name
 from napari_patchwise._model.degradation import task_of
 from napari_patchwise._model.diagnostics import with_each
 from napari_patchwise._model.restoration import Restoration
-from napari_patchwise._pipeline.job import Job, Update
+from napari_patchwise._pipeline.job import Job
+from napari_patchwise._pipeline.run import Run, Update
 from napari_patchwise._pipeline.tiles import restore_window
 
 _SECONDS_TO_A_DRAFT = 1.0  # drawing one delays the result, so a quick run gets none
@@ -82,7 +83,7 @@ def run(
         reference = None if reference is None else reference[where]
     else:
         job, origin = request.job(), (0,) * request.source.ndim
-        updates = job.steps()
+        updates = Run(job).steps()
     yield FoundNoise.by(job)
     if keeping.always_zarr or _is_large(job):
         yield from _into_zarr(job, origin, keeping.zarr_folder, request.source)

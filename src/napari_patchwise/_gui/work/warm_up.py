@@ -18,6 +18,7 @@ import numba
 
 from napari_patchwise._gui.work import rehearsal
 from napari_patchwise._patches.matching import match
+from napari_patchwise._pipeline.run import Run
 
 _PACKAGE = Path(rehearsal.__file__).parents[2]
 _IN_BACKGROUND = "Compiling in the background, once: {}."
@@ -69,7 +70,7 @@ class WarmUp:
     def _load(self) -> None:
         """This compiles too, where the cache cannot be written."""
         if not self._stopping.is_set():
-            for _ in rehearsal.rehearsal().work():
+            for _ in Run(rehearsal.rehearsal()).work():
                 if self._stopping.is_set():
                     return
 

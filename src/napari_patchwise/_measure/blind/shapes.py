@@ -1,7 +1,7 @@
 """Blurs of few parameters, fitted to a free kernel."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -94,7 +94,7 @@ def _fit(family: _Family, kernel: np.ndarray, reach: int) -> Shape | None:
     kernel = out_of_focus(np.pad(kernel.astype(np.float64), 3))
     rows, columns = np.indices(kernel.shape) - np.array(kernel.shape)[:, None, None] // 2
 
-    def draw(down: np.ndarray, right: np.ndarray, sizes: Sequence[float], angle: float) -> Any:
+    def draw(down: np.ndarray, right: np.ndarray, sizes: Iterable[float], angle: float) -> Any:
         cosine, sine = math.cos(angle), math.sin(angle)
         drawn = family.draw(right * cosine - down * sine, right * sine + down * cosine, *sizes)
         return drawn / (drawn.sum() + 1e-30)
@@ -116,7 +116,8 @@ def _fit(family: _Family, kernel: np.ndarray, reach: int) -> Shape | None:
     if fit.x[0] < family.crispness * fit.x[1]:
         return None
     sizes, angle = family.settle(*fit.x[:2]), fit.x[2]
-    drawn = draw(*np.mgrid[-reach : reach + 1, -reach : reach + 1], sizes, angle)
+    down, right = np.mgrid[-reach : reach + 1, -reach : reach + 1]
+    drawn = draw(down, right, sizes, angle)
     drawn[drawn < _NEGLIGIBLE * drawn.max()] = 0
     drawn = drawn[np.ix_(drawn.any(axis=1), drawn.any(axis=0))]
     return Shape(

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from PIL import Image
@@ -63,7 +64,7 @@ class Picture:
     def reduced(self, scale: float) -> "Picture":
         if scale == 1:
             return self
-        size = tuple(max(round(side * scale), 2) for side in self.values.shape[::-1])
+        size = [max(round(side * scale), 2) for side in self.values.shape[::-1]]
 
         def reduce(plane: np.ndarray, how: Image.Resampling) -> np.ndarray:
             return np.asarray(Image.fromarray(plane.astype(np.float32)).resize(size, how))
@@ -134,7 +135,7 @@ def richest(pictures: Sequence[Picture], side: int, count: int) -> list[Picture]
     shape = np.min([(side, side), *(picture.values.shape for picture in pictures)], axis=0)
     cells = np.maximum(shape // _CELL, 1)
     scores = [_richness(picture, shape, cells) for picture in pictures]
-    chosen = []
+    chosen: list[Any] = []
     while len(chosen) < count and max(score.max() for score in scores) >= 0:
         number = int(np.argmax([score.max() for score in scores]))
         score = scores[number]

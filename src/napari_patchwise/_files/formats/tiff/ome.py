@@ -123,12 +123,16 @@ def _new(image: Image) -> Element:
         add(holder, "ObjectiveSettings", ID="Objective:0", RefractiveIndex=optics.immersion_index)
     sizes = dict.fromkeys("ZCTS", 1) | dict(zip(image.names, image.pixels.shape, strict=True))
     order = "".join(dict.fromkeys(image.names.rstrip("S")[::-1] + "CZT"))
-    counts = {"SizeZ": sizes["Z"], "SizeC": sizes["C"] * sizes["S"], "SizeT": sizes["T"]}
+    counts: dict[str, Any] = {
+        "SizeZ": sizes["Z"],
+        "SizeC": sizes["C"] * sizes["S"],
+        "SizeT": sizes["T"],
+    }
     pixels = add(holder, "Pixels", ID="Pixels:0", DimensionOrder=order, **counts)
     pixels.set("Interleaved", "")
     mode = next((name for name, kind in _MODES.items() if kind == optics.kind), None)
     for number in range(sizes["C"]):
-        attributes = {"SamplesPerPixel": sizes["S"], "AcquisitionMode": mode}
+        attributes: dict[str, Any] = {"SamplesPerPixel": sizes["S"], "AcquisitionMode": mode}
         element = add(pixels, "Channel", ID=f"Channel:0:{number}", **attributes)
         _write_channel(element, image.channel(number))
 
