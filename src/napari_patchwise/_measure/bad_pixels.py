@@ -6,6 +6,7 @@ Undoing a blur magnifies whatever the blur could not have made, and spreads it a
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.linalg import norm
 from scipy import ndimage
 
 from napari_patchwise._measure.noise_frames import varies
@@ -24,6 +25,7 @@ _TOO_PEAKED = 3.0  # a PSF that is, at some rank, makes any point of light look 
 _RANKS = (1, 4)
 _AROUND = np.array([(r, c) for r in range(-2, 3) for c in range(-2, 3) if r or c])
 _ADJACENT = abs(_AROUND).max(axis=1) == 1
+_CRISP = 1.2  # the size of a PSF's Laplacian over its own; a Gaussian of 1 px has about that
 _AT_ONCE = 100_000
 _LEAST_PILE, _PILE_RATIO = 4, 3  # pixels at the top value: their count, and that over those below
 
@@ -64,7 +66,7 @@ def find_bad_pixels(image: np.ndarray, psf: np.ndarray, noise: NoiseModel) -> Ba
         return BadPixels(np.zeros_like(padding), np.zeros_like(padding), padding)
     hot = _find_hot(image, psf, noise)
     image[hot] = np.nan
-    return BadPixels(hot, _find_saturated(image, noise), padding)
+    return BadPixels(hot, _with_rim(_find_saturated(image, noise), psf) & ~np.isnan(image), padding)
 
 
 def _find_hot(image: np.ndarray, psf: np.ndarray, noise: NoiseModel) -> np.ndarray:
@@ -123,6 +125,15 @@ def _find_saturated(image: np.ndarray, noise: NoiseModel) -> np.ndarray:
     if top is None or not varies(np.where(image < top, image, np.nan)):
         return np.zeros(image.shape, bool)
     return image >= top
+
+
+def _with_rim(saturated: np.ndarray, psf: np.ndarray) -> np.ndarray:
+    """Under a streak or a shake, a light's steep rim would ring far along the blur. Under a smooth
+    PSF, it is what keeps a dark ring from the light."""
+    if not saturated.any() or norm(ndimage.laplace(np.pad(psf, 1))) < _CRISP * norm(psf):
+        return saturated
+    cross = ndimage.generate_binary_structure(2, 1)
+    return ndimage.binary_dilation(saturated, np.array(cross, ndmin=saturated.ndim))
 
 
 def _piled_top(image: np.ndarray, noise: NoiseModel) -> float | None:

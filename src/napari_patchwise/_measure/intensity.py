@@ -12,7 +12,7 @@ _BLOCK = 6
 _MOST_BLOCKS_A_SIDE = 128
 _SCENE_SHARE = 0.97
 _SCENE_STEPS = 4  # the least span of a scene, in typical steps between adjacent pixels
-_LAMP = 5.0  # in spans of the scene
+LAMP = 5.0  # in spans of the scene
 _MOST_LIT = 0.1  # where more of a tile is that bright, it is the scene
 _SEARCHED_SIDE = 512
 _MOST_PADDING = 0.8  # more is the flat ground of a drawing
@@ -66,8 +66,8 @@ def scene_under_lamps(values: np.ndarray, intensity: IntensityRange) -> Intensit
     if intensity.scene_high is None:
         return None
     scene = replace(intensity, high=intensity.scene_high)
-    lit = np.mean(values > scene.low + _LAMP * scene.span)
-    has_lamps = lit > 0 or intensity.span > _LAMP * scene.span
+    lit = np.mean(values > scene.low + LAMP * scene.span)
+    has_lamps = lit > 0 or intensity.span > LAMP * scene.span
     return scene if has_lamps and lit < _MOST_LIT else None
 
 

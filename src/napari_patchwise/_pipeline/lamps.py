@@ -7,7 +7,7 @@ of theirs would outshine it.
 import numpy as np
 from scipy import ndimage
 
-from napari_patchwise._measure.intensity import IntensityRange
+from napari_patchwise._measure.intensity import LAMP, IntensityRange
 from napari_patchwise._measure.spikes import find_spikes
 from napari_patchwise._model.noise import NoiseModel
 from napari_patchwise._model.operators import Subsample
@@ -21,6 +21,8 @@ class Lamps:
 
     def __init__(self, values: np.ndarray, scene: IntensityRange, noise: NoiseModel) -> None:
         self.excess = np.fmax(values - (scene.low + _CUT * scene.span), 0)
+        lights, _ = ndimage.label(self.excess > 0)
+        self.excess *= np.isin(lights, lights[values > scene.low + LAMP * scene.span])
         spikes, _ = find_spikes(values, scene, noise, is_denoised=False)
         lit = ndimage.uniform_filter((self.excess > 0) * 9.0, 3, axes=(-2, -1), mode="constant")
         # Hot pixels are set aside in their own way, but a lamp's corner is not one.

@@ -10,21 +10,22 @@ from collections.abc import Generator
 import numpy as np
 from scipy import fft
 
+from napari_patchwise._measure.blind.edges import edge_energy
 from napari_patchwise._measure.blind.kernels import centred, fit_taps, tidy, with_room
 from napari_patchwise._measure.blind.windows import Windows
 from napari_patchwise._model.operators import transfer_function
 
-_MISFIT = 0.05  # of the contrast: less follows finer detail, but moves the kernel more slowly
+_MISFIT = 0.06  # of the contrast: less follows finer detail, but moves the kernel more slowly
 _NOISE_WEIGHT = 1.3
 _LEAST_GRADIENT = 0.01  # of the contrast
 _FIRST_GRADIENT = 0.15
 # A whitening of 0 fits the picture's values, and one of 1 its gradients, which is sharper but
 # noisier. So it falls as the noise grows.
-_NOISE_LEVELS, _WHITENINGS = (0.03, 0.1), (0.6, 0.3)
+_NOISE_LEVELS, _WHITENINGS = (0.03, 0.1), (0.8, 0.35)
 _COUPLING = 0.05  # ADMM's penalty, which sets only how fast the scene settles
 _SETTLING = 6
-_ROUNDS = 20
-_ROOM = 1
+_ROUNDS = 40
+_ROOM = 2
 _TOLL = 0.04  # see `fit_taps`
 _SHRINKAGES = np.geomspace(1e-4, 1e2, 13, dtype=np.float32)
 _SPARSELY = np.s_[2::5, 2::5]  # enough frequencies for a mean over them
@@ -72,7 +73,7 @@ class Scene:
                 self._gradients = _gradients(fft.irfft2(self._spectrum, self._grid))
             blurred = fft.irfft2(self._spectrum * self._transfer, self._grid)
             self._data = fft.rfft2(np.where(self._seen, self._observed, blurred))
-            variance = np.mean(self._gradients**2, axis=0) + self._look_up(uncertainty)
+            variance = edge_energy(self._gradients) + self._look_up(uncertainty)
             self._shrinkage = self._noise / (variance + _LEAST_GRADIENT**2)
             yield
 

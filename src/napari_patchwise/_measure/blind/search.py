@@ -19,7 +19,7 @@ _STEP = math.sqrt(2)  # between scales
 _FIRST_REACH = 2.5  # px: at the coarsest scale, any blur is this small
 _ROOM = 3  # px that a kernel may grow on each side, at each scale
 _ROUNDS = 14
-_TOLL = 0.02  # see `fit_taps`
+_TOLL = 0.04  # see `fit_taps`
 _GRADIENT_STEPS = 6
 # Detail under this share of the contrast is taken for noise. With less, texture smears the kernel;
 # with more, few edges are left.
