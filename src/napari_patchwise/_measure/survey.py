@@ -12,6 +12,9 @@ from napari_patchwise._model.findings import Finding
 from napari_patchwise._model.noise import as_noise_model
 from napari_patchwise._model.noise_words import in_words
 
+# On the noise, for the errors of an estimated PSF. More rings less, and is softer.
+_ALLOWANCE = 1.35
+
 
 @dataclass(frozen=True, eq=False)
 class Survey:
@@ -33,6 +36,8 @@ def survey(damage: Degradation, sample: Sample, estimated: Estimated | None = No
     damage, doubts = survey_blur(replace(damage, noise=noise), sample, given is not None)
     if estimated is not None and (estimated[0].size == 1 or any(one.doubt for one in of_blur)):
         doubts = []  # they would blame a PSF that is already known not to be the blur
+    if estimated is not None and given is None and estimated[0].size > 1:
+        damage = replace(damage, noise=as_noise_model(damage.noise or 0).scaled(_ALLOWANCE))
     if damage.psf is not None:  # the noise was measured anew, where the PSF leaves no scene
         findings = [finding for finding in findings if finding != NO_SCENE]
     described = Finding(in_words(as_noise_model(damage.noise or 0)))

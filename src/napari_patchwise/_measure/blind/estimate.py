@@ -4,6 +4,7 @@ from collections.abc import Generator, Iterable
 from typing import NamedTuple
 
 import numpy as np
+from scipy import ndimage
 
 from napari_patchwise._measure.blind.doubts import (
     Variation,
@@ -13,7 +14,14 @@ from napari_patchwise._measure.blind.doubts import (
     lacks_edges,
     variation,
 )
-from napari_patchwise._measure.blind.kernels import NO_BLUR, distance, framed, spread_of, width_of
+from napari_patchwise._measure.blind.kernels import (
+    NO_BLUR,
+    distance,
+    framed,
+    spread_of,
+    tidy,
+    width_of,
+)
 from napari_patchwise._measure.blind.scene import cost_of, polish
 from napari_patchwise._measure.blind.search import search_kernel
 from napari_patchwise._measure.blind.shapes import Shape, closest_shape, describe_gaussian
@@ -27,6 +35,8 @@ _USUAL_REACH, _MOST_REACH = 15, 75  # px from a kernel's middle
 _BLURS_A_PICTURE = 24  # standard deviations a side: with fewer, the blur may be the scene itself
 _SHARP = 0.8  # px: photographs in focus measure up to this standard deviation
 _TOUCHES, _OVERFLOWS = 0.15, 0.1  # of the peak: the most and the mean on the rim of a cut kernel
+_SOFTENINGS = 0.38, 0.47, 0.6  # px
+_GROWTHS = 1.03, 1.06, 1.09, 1.12
 # A rival of few parameters is kept if it explains the picture all but as well as the free kernel.
 # If the two also look alike, it may fall further short: the free one has fitted the scene's grain.
 _AS_WELL, _NEARLY_AS_WELL = 0.005, 0.1
@@ -86,8 +96,10 @@ def estimate_blur(
         free = yield from polish(windows, free, reach)
         if _rim(free, reach).max() < _TOUCHES * free.max() or lacks_edges(windows):
             break
+    windows_at_edges = windows.with_noise_of_edges()
+    free = yield from _softened(windows_at_edges, free)
     shape, softness = closest_shape(free, reach), gaussian_width(windows)
-    chosen = yield from _simplest(windows.with_noise_of_edges(), free, shape, softness, reach)
+    chosen = yield from _simplest(windows_at_edges, free, shape, softness, reach)
 
     kernel = chosen.kernel
     boldest = max(pictures, key=lambda picture: picture.values.std())
@@ -129,6 +141,17 @@ def _rim(kernel: np.ndarray, reach: int) -> np.ndarray:
     return np.concatenate([whole[0], whole[-1], whole[:, 0], whole[:, -1]])
 
 
+def _softened(windows: Windows, kernel: np.ndarray) -> Generator[None, None, np.ndarray]:
+    """Polishing can break a thin trail into beads. It is smoothed for as long as that helps."""
+    best, least = kernel, (yield from cost_of(windows, kernel))
+    for width in _SOFTENINGS:
+        smooth = tidy(ndimage.gaussian_filter(np.pad(kernel, 1), width, mode="constant", radius=1))
+        if (cost := (yield from cost_of(windows, smooth))) >= least:
+            break
+        best, least = smooth, cost
+    return best
+
+
 def _simplest(
     windows: Windows, free: np.ndarray, shape: Shape, softness: float, reach: int
 ) -> Generator[None, None, _Choice]:
@@ -138,12 +161,15 @@ def _simplest(
     """
     gaussian = _gaussian(softness, reach)
     free_cost = yield from cost_of(windows, free)
-    shape_excess = (yield from cost_of(windows, shape.kernel)) - free_cost
+    shape, shape_cost = yield from _sized(windows, shape)
+    shape_excess = shape_cost - free_cost
     gaussian_excess = (yield from cost_of(windows, gaussian)) - free_cost
     shape_stands = shape_excess < (_NEARLY_AS_WELL if shape.apart < _ALIKE else _AS_WELL)
     agrees = distance(gaussian, shape.kernel) < _ROUGHLY_ALIKE
     if shape_stands and shape.is_round_gaussian and agrees:
         allowed = _NEARLY_AS_WELL + windows.noise  # the spectrum gives the truer width
+    elif shape.apart < _ALIKE and agrees:
+        allowed = min(shape_excess, _AS_WELL)
     else:
         allowed = float(np.interp(windows.noise, _NOISE_LEVELS, _ALLOWANCES))
         allowed += min(shape_excess, 0) if shape_stands else 0
@@ -153,6 +179,19 @@ def _simplest(
     if shape_stands:
         return _Choice(shape.kernel, shape.description)
     return _Choice(free, f"a free shape within {free.shape[0]}x{free.shape[1]} px")
+
+
+def _sized(windows: Windows, shape: Shape) -> Generator[None, None, tuple[Shape, float]]:
+    """A free kernel loses its faint rim, and a crisp blur rings unless its size is exact."""
+    cost = yield from cost_of(windows, shape.kernel)
+    for factor in _GROWTHS:
+        if shape.grown is None or shape.apart > _ROUGHLY_ALIKE / 2:
+            break
+        larger = shape.grown(factor)
+        if (larger_cost := (yield from cost_of(windows, larger.kernel))) > cost + _AS_WELL / 2:
+            break
+        shape, cost = larger, min(larger_cost, cost)
+    return shape, cost
 
 
 def _gaussian(sigma: float, reach: int) -> np.ndarray:

@@ -17,12 +17,14 @@ _NEARLY_ROUND = 1.25  # a scene's own grain makes a round blur seem this much lo
 
 
 class Shape(NamedTuple):
-    """`apart` is the share of the free kernel's light that the shape puts elsewhere."""
+    """`apart` is the share of the free kernel's light that the shape puts elsewhere. `grown` gives
+    a disc or a streak at a multiple of the size that was fitted."""
 
     kernel: np.ndarray
     description: str
     apart: float
     is_round_gaussian: bool
+    grown: Callable[[float], "Shape"] | None
 
 
 class _Family(NamedTuple):
@@ -115,14 +117,19 @@ def _fit(family: _Family, kernel: np.ndarray, reach: int) -> Shape | None:
     fit = optimize.least_squares(misfit, start, bounds=(lowest, np.inf), ftol=1e-4, max_nfev=30)
     if fit.x[0] < family.crispness * fit.x[1]:
         return None
-    sizes, angle = family.settle(*fit.x[:2]), fit.x[2]
+    (first, second), angle = family.settle(*fit.x[:2]), fit.x[2]
     down, right = np.mgrid[-reach : reach + 1, -reach : reach + 1]
-    drawn = draw(down, right, sizes, angle)
-    drawn[drawn < _NEGLIGIBLE * drawn.max()] = 0
-    drawn = drawn[np.ix_(drawn.any(axis=1), drawn.any(axis=0))]
-    return Shape(
-        (drawn / drawn.sum()).astype(np.float32),
-        family.describe(*sizes, math.degrees(angle)),
-        float(abs(placed(fit.x) - kernel).sum() / 2),
-        family.draw is _gaussian and max(fit.x[:2]) < _ROUGHLY_ROUND * min(fit.x[:2]),
-    )
+
+    def grown(factor: float) -> Shape:
+        drawn = draw(down, right, (factor * first, second), angle)
+        drawn[drawn < _NEGLIGIBLE * drawn.max()] = 0
+        drawn = drawn[np.ix_(drawn.any(axis=1), drawn.any(axis=0))]
+        return Shape(
+            (drawn / drawn.sum()).astype(np.float32),
+            family.describe(factor * first, second, math.degrees(angle)),
+            float(abs(placed(fit.x) - kernel).sum() / 2),
+            family.draw is _gaussian and max(fit.x[:2]) < _ROUGHLY_ROUND * min(fit.x[:2]),
+            grown if family.crispness else None,
+        )
+
+    return grown(1)
