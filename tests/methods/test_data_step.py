@@ -92,8 +92,9 @@ def test_a_saturated_sample_only_pushes_up(monkeypatch):
     step, target, matrix, observed = uneven_case(
         (6, 7), monkeypatch, known=~saturated, saturated=saturated
     )
-    for _ in range(4):
-        scene = finish(step.solve(target, 1e-4))
-    excess = (matrix @ scene.ravel() - observed)[saturated.ravel()]
-    assert excess.min() > -2
-    assert excess.max() > 20
+    free, *_ = uneven_case((6, 7), monkeypatch, known=~saturated)
+    unheld = finish(free.solve(target, 1e-4)).ravel()
+    short = (observed - matrix @ unheld).clip(0) * saturated.ravel()
+    assert 0 < np.count_nonzero(short) < saturated.sum()
+    scene = finish(step.solve(target, 1e-4)).ravel()
+    np.testing.assert_allclose(scene, unheld + matrix.T @ short, atol=0.05)

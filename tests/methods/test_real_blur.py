@@ -86,8 +86,8 @@ def test_hot_pixels_can_be_removed():
 def test_saturated_lights_do_not_ring():
     scene, psf = PHOTO / 2 + spots(4000, 1.5), pw.motion_psf(9, 60)
     blurred = np.rint(blur(scene, psf) + 2 * NOISE).clip(0, 255)
-    result, clean = deblurred(blurred, psf), np.minimum(scene, 255)
-    assert psnr(clean, result.image.clip(0, 255)) > psnr(clean, blurred) + 4
+    result, clean = pw.restore(blurred, pw.Degradation(psf)), np.minimum(scene, 255)
+    assert psnr(clean, result.image.clip(0, 255)) > psnr(clean, blurred) + 9
     assert result.image.max() > 500 and "saturated" in " ".join(result.findings)
 
 

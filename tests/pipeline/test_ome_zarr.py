@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 import tifffile
 import zarr
-from distributed import Client
+from distributed import Client, LocalCluster
 
 import napari_patchwise as pw
 from napari_patchwise._api import prepare
@@ -107,3 +107,22 @@ def test_a_killed_worker_costs_only_time(client, tmp_path, expected):
         list(work)
         assert victim not in client.run(os.getpid).values()
     np.testing.assert_array_equal(zarr.open_group(tmp_path / "out.zarr", mode="r")["0"], expected)
+
+
+def test_a_warning_on_a_worker_reaches_the_user(client, tmp_path, capsys):
+    np.save(tmp_path / "in.npy", [grey(32), np.full((32, 32), np.nan)])
+    words = ["denoise", str(tmp_path / "in.npy"), "-o", str(tmp_path / "out.npy"), "--noise", "9"]
+    assert main([*words, "--quality", "fast", "--scheduler", client.scheduler.address]) == 0
+    assert "no known pixel" in capsys.readouterr().err
+
+
+def test_a_scheduler_with_no_workers_is_waited_for_aloud(tmp_path, monkeypatch, capsys):
+    def give_up(*_):
+        raise KeyboardInterrupt
+
+    np.save(tmp_path / "in.npy", grey(32))
+    monkeypatch.setattr(Client, "wait_for_workers", give_up)
+    with LocalCluster(n_workers=0, host="127.0.0.1", dashboard_address=None) as idle:
+        words = ["denoise", str(tmp_path / "in.npy"), "-o", str(tmp_path / "out.npy")]
+        assert main([*words, "--scheduler", idle.scheduler_address]) == 130
+    assert "waiting for a worker" in capsys.readouterr().err

@@ -1,5 +1,6 @@
 """An input file as a run takes it: with its mask, and with a meaning for each axis."""
 
+import re
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -138,6 +139,8 @@ def _letters(
     if recorded is not None and used <= {*recorded}:
         colours = "S" * image.is_colour
         grey = recorded.removesuffix("S")
+        if len(grey) + len(colours) != len(own):
+            grey = re.sub("[^TZYX]", "", grey)
         return (axes_for(grey, len(own) - len(colours)) or "") + colours
     free = [place for place, name in enumerate(own) if name == "Q"]
     if not free:

@@ -1,7 +1,7 @@
 """A ground that lies under the black level, so that only a few bright objects show any noise.
 
-Block by block that looks like a few photons: the variance rises with the mean. But within the
-objects photons would be far noisier still, and clipped noise is not.
+Block by block that looks like no noise, or like a few photons, whose variance rises with the mean.
+Within the objects it shows as it is, and photons would be far noisier there.
 """
 
 from collections.abc import Sequence
@@ -12,26 +12,35 @@ from scipy import ndimage
 from napari_patchwise._model.noise import NoiseModel
 
 _MOSTLY_BLACK = 0.5
-_LEAST_PIXELS = 40
+_LEAST_PIXELS, _LEAST_SPECKS = 40, 3
 _LEAST_PHOTONS = 3  # with fewer, leaving out the pixels that have none would lower the variance
 _FAR_QUIETER = 0.6  # than photons, by variance
 _MEDIAN_SQUARE = 0.455  # of a Gaussian variable, over its variance
 
 
-def clipped_or(photons: NoiseModel, planes: Sequence[np.ndarray]) -> NoiseModel:
-    """White noise clipped at black, if that explains the 2-D `planes` better than `photons`."""
+def clipped_or(law: NoiseModel, planes: Sequence[np.ndarray]) -> NoiseModel:
+    """White noise clipped at black, if that explains the 2-D `planes` better than `law`."""
     black = min(float(np.fmin.reduce(plane, axis=None)) for plane in planes)
-    if not photons.gain or np.mean([np.mean(p == black) for p in planes]) < _MOSTLY_BLACK:
-        return photons
+    if law.floor is not None or np.mean([np.mean(p == black) for p in planes]) < _MOSTLY_BLACK:
+        return law
     levels, squares = np.concatenate([_within_objects(plane, black) for plane in planes], axis=1)
-    bright = levels > photons.offset + _LEAST_PHOTONS * photons.gain
+    bright = levels > black + _LEAST_PHOTONS * law.gain
     if bright.sum() < _LEAST_PIXELS:
-        return photons
+        return law
     bright &= levels >= np.median(levels[bright])
-    levels, squares = levels[bright], squares[bright] / _MEDIAN_SQUARE
-    if not 0 < np.median(squares / photons.variance(levels)) < _FAR_QUIETER:
-        return photons
-    return NoiseModel(np.sqrt(np.median(squares)), saturation=photons.saturation, floor=black)
+    variance = np.median(squares[bright]) / _MEDIAN_SQUARE
+    expected = np.median(law.variance(levels[bright]))
+    if law.gain:
+        is_clipped = 0 < variance < _FAR_QUIETER * expected
+    else:  # no block was noise alone, but noise leaves specks around an object, as no drawing has
+        specks = sum(_count_specks(plane > black) for plane in planes)
+        is_clipped = expected < _FAR_QUIETER**2 * variance and specks >= _LEAST_SPECKS
+    return NoiseModel(variance**0.5, saturation=law.saturation, floor=black) if is_clipped else law
+
+
+def _count_specks(lit: np.ndarray) -> int:
+    beside = ndimage.convolve(lit.astype(np.uint8), [[0, 1, 0], [1, 0, 1], [0, 1, 0]])
+    return int(np.sum(lit & (beside == 0)))
 
 
 def _within_objects(plane: np.ndarray, black: float) -> np.ndarray:

@@ -7,6 +7,7 @@ measured in turn, since each is best seen once the other is allowed for.
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -33,6 +34,7 @@ from napari_patchwise._model.noise_words import neighbour_correlations
 # Ratios of standard deviations. A camera's channels are better served by one law than by three.
 _CHANNELS_DISAGREE = 1.6
 _SHARED_BY_PLANES = 0.8  # a difference under this share of one plane's noise has lost some of it
+_STILL = 1.1  # a difference between far planes, over that between adjacent ones
 _LEAST_DEPTH_CORRELATION = 0.3
 _USUAL_GRAIN = ((1.0, 0.5, 0.5),)  # as demosaicing or one interpolation leaves it
 
@@ -81,11 +83,30 @@ def _with_best_evidence(frames: list[Frame]) -> tuple[list[Frame], float]:
     if one is None or two is None or two.coarse.mean() > one.coarse.mean():
         return single, 0.0
     law = fit_law(one)
-    ratio = math.sqrt(np.median(two.finest) / (np.median(one.finest) or math.inf))
+    ratio = _finest_ratio(two, one)
     is_shared = ratio < _SHARED_BY_PLANES and not law.is_zero
+    if is_shared and ratio and _is_still(frames, two):
+        return frames, 0.0
     if is_shared and Spectrometer(single).is_calm([law] * len(frames[0].values)):
         return single, min(1 - ratio**2, MAX_CORRELATION)
     return frames, 0.0
+
+
+def _finest_ratio(these: Blocks, those: Blocks) -> float:
+    return math.sqrt(np.median(these.finest) / (np.median(those.finest) or math.inf))
+
+
+def _is_still(frames: list[Frame], adjacent: Blocks) -> bool:
+    """Whether planes that are far apart differ no more than `adjacent` ones. What they share is
+    then the scene, however much it looks like noise."""
+    first, *others = (frame for frame in frames if frame.box == frames[0].box)
+    near: Any = (first.values, first.following)
+    far: Any
+    for far in (plane for frame in others[::-1] for plane in (frame.following, frame.values)):
+        if not any(np.array_equal(far, plane, equal_nan=True) for plane in near):
+            apart = sample_blocks([replace(first, following=far)])
+            return apart is not None and _finest_ratio(apart, adjacent) < _STILL
+    return False
 
 
 def _fit_channels(frames: list[Frame], is_white: bool) -> tuple[list[NoiseModel], bool]:
@@ -93,10 +114,10 @@ def _fit_channels(frames: list[Frame], is_white: bool) -> tuple[list[NoiseModel]
     channels = len(frames[0].values)
     blocks = sample_blocks(frames)
     if blocks is None:
-        return [NoiseModel()] * channels, False
+        return [clipped_or(NoiseModel(), _planes(frames))] * channels, False
     laws = _fit_laws(blocks, channels)
     if is_white or any(law.is_zero for law in laws):
-        return laws, False
+        return [clipped_or(law, _planes(frames)) for law in laws], False
 
     spectrometer = Spectrometer(frames)
     grain, colour = spectrometer.grains(laws)

@@ -130,6 +130,7 @@ class _Spot:
             (count * axial / depth, (nodes - 1) * airy / _NODES_A_RADIUS),
             num_aperture=_LOW_APERTURE,
             refr_index=1.0,
+            underfilling=0.01,  # the laser fills the pupil evenly
             em_wavelen=1000,
             ex_wavelen=1000 * self.laser,
             pinhole_radius=self.pinhole * airy,

@@ -34,6 +34,7 @@ from napari_patchwise._model.psf_search import LEAST_SIDE
 _USUAL_REACH, _MOST_REACH = 15, 75  # px from a kernel's middle
 _BLURS_A_PICTURE = 24  # standard deviations a side: with fewer, the blur may be the scene itself
 _SHARP = 0.8  # px: photographs in focus measure up to this standard deviation
+_SLIGHTEST, _PLAINLY_SOFT = 0.6, 0.3  # px, and cost; photographs in focus reach 0.55 and 0.16
 _TOUCHES, _OVERFLOWS = 0.15, 0.1  # of the peak: the most and the mean on the rim of a cut kernel
 _SOFTENINGS = 0.38, 0.47, 0.6  # px
 _GROWTHS = 1.03, 1.06, 1.09, 1.12
@@ -42,7 +43,8 @@ _GROWTHS = 1.03, 1.06, 1.09, 1.12
 _AS_WELL, _NEARLY_AS_WELL = 0.005, 0.1
 _ALIKE, _ROUGHLY_ALIKE = 0.1, 0.3  # shares of the light that lie elsewhere
 # A Gaussian unlike the free kernel must do clearly better, unless heavy noise discredits that one.
-_NOISE_LEVELS, _ALLOWANCES = (0.15, 0.3), (-0.05, 0.02)
+_NOISE_LEVELS, _ALLOWANCES = (0.15, 0.3), (-0.05, 0.15)
+_WIDER = 1.7  # by which points of light may be more blurred than a fit to edges says
 # In doubt, a part of the Gaussian blur that the sharpest detail allows is undone, up to a width.
 _GENTLE_SHARE, _GENTLEST = 0.7, 1.0
 
@@ -107,7 +109,11 @@ def estimate_blur(
     if width_of(shape.kernel if shape.apart < _ALIKE else free) < _SHARP or (
         chosen.is_sure and width_of(kernel) < _SHARP
     ):
-        return as_psf(NO_BLUR), _if_no_blur_is_seen(boldest, varies)
+        if not (yield from _is_soft(windows_at_edges, softness, reach)):
+            return as_psf(NO_BLUR), _if_no_blur_is_seen(boldest, varies)
+        kernel = _gaussian(softness, reach)
+        chosen = _Choice(kernel, describe_gaussian(softness, softness))
+        varies = Variation.NONE if varies == Variation.NONE else Variation.ADDED
     if lacks_edges(windows) or np.linalg.det(spread_of(kernel)) > (side / _BLURS_A_PICTURE) ** 4:
         return as_psf(NO_BLUR), (_TOO_PLAIN,)
     gentle = as_psf(_gaussian(min(_GENTLE_SHARE * softness, _GENTLEST), reach))
@@ -117,6 +123,14 @@ def estimate_blur(
         return gentle, (_NOT_FOUND,)
     found = Finding(f"The blur was estimated as {chosen.description}.")
     return as_psf(kernel), (found,) + (_MORE_IN_PARTS,) * (varies == Variation.ADDED)
+
+
+def _is_soft(windows: Windows, softness: float, reach: int) -> Generator[None, None, bool]:
+    """Whether a blur too slight for a free kernel explains the picture far better than none."""
+    if softness < _SLIGHTEST:
+        return False
+    sharp = yield from cost_of(windows, NO_BLUR)
+    return sharp - (yield from cost_of(windows, _gaussian(softness, reach))) > _PLAINLY_SOFT
 
 
 def _if_no_blur_is_seen(picture: Picture, varies: Variation) -> tuple[Finding, ...]:
@@ -166,9 +180,10 @@ def _simplest(
     gaussian_excess = (yield from cost_of(windows, gaussian)) - free_cost
     shape_stands = shape_excess < (_NEARLY_AS_WELL if shape.apart < _ALIKE else _AS_WELL)
     agrees = distance(gaussian, shape.kernel) < _ROUGHLY_ALIKE
-    if shape_stands and shape.is_round_gaussian and agrees:
-        allowed = _NEARLY_AS_WELL + windows.noise  # the spectrum gives the truer width
-    elif shape.apart < _ALIKE and agrees:
+    is_near = agrees or 1 < softness / max(width_of(shape.kernel), 1e-3) < _WIDER
+    if shape_stands and shape.is_round_gaussian and is_near:
+        allowed, agrees = 2 * _NEARLY_AS_WELL + windows.noise, True  # the spectrum's width is truer
+    elif shape.apart < _ALIKE and agrees and windows.noise < _NOISE_LEVELS[0]:
         allowed = min(shape_excess, _AS_WELL)
     else:
         allowed = float(np.interp(windows.noise, _NOISE_LEVELS, _ALLOWANCES))
