@@ -1,6 +1,6 @@
 """Zarr to Zarr by the command line, and tiles against the whole image. Prints Markdown.
 
-python benchmarks/big_data.py [--parts scaling tiles]
+python benchmarks/big_data.py [--parts scaling volumes tiles]
 """
 
 import argparse
@@ -17,9 +17,10 @@ from timing import cost_of
 import napari_patchwise as pw
 
 SIDES = 2590, 8192  # a tenth of the pixels, and all of them
+VOLUMES = (32, 162, 162), (32, 512, 512)
 SCRIPT = """
 from napari_patchwise._cli.main import main
-assert main(["denoise", {source!r}, "-o", {target!r}, "--quiet"]) == 0
+assert main(["denoise", {source!r}, "-o", {target!r}, "--quiet", *{flags!r}]) == 0
 """
 DAMAGES = {
     "denoise": pw.Degradation(noise=25),
@@ -37,6 +38,13 @@ def write_slide(path, side):
         slide[top : top + 512] = np.clip(band + 3000, 0, 65535)
 
 
+def write_volume(path, shape):
+    """A photograph that slides a pixel from plane to plane."""
+    planes = [np.roll(data.camera(), z, 1)[: shape[1], : shape[2]] for z in range(shape[0])]
+    noisy = pw.Degradation(noise=800).apply(4000 + 40.0 * np.stack(planes))
+    zarr.create_array(path, data=noisy.clip(0).astype(np.uint16), chunks=(16, 128, 128))
+
+
 def scaling():
     print("| Side | Seconds | Times the smaller | Peak GB |\n|---|---|---|---|")
     pw.denoise(data.camera())  # compiles
@@ -45,9 +53,24 @@ def scaling():
         with tempfile.TemporaryDirectory() as folder:
             source, target = (str(Path(folder, name)) for name in ("in.zarr", "out.zarr"))
             write_slide(source, side)
-            costs.append(cost := cost_of(SCRIPT.format(source=source, target=target)))
+            costs.append(cost := cost_of(SCRIPT.format(source=source, target=target, flags=[])))
         ratio = cost.seconds / costs[0].seconds
         print(f"| {side} | {cost.seconds:.0f} | {ratio:.1f} | {cost.gigabytes:.2f} |", flush=True)
+    print()
+
+
+def volumes():
+    print("| Volume | Seconds | Times the smaller | Peak GB |\n|---|---|---|---|")
+    pw.denoise(data.camera()[:128].reshape(16, 64, 64), axes="ZYX")  # compiles
+    costs = []
+    for shape in VOLUMES:
+        with tempfile.TemporaryDirectory() as folder:
+            source, target = (str(Path(folder, name)) for name in ("in.zarr", "out.zarr"))
+            write_volume(source, shape)
+            script = SCRIPT.format(source=source, target=target, flags=["--axes", "ZYX"])
+            costs.append(cost := cost_of(script))
+        cells = f"{cost.seconds:.0f} | {cost.seconds / costs[0].seconds:.1f} | {cost.gigabytes:.2f}"
+        print(f"| {'x'.join(map(str, shape))} | {cells} |", flush=True)
     print()
 
 
@@ -66,7 +89,7 @@ def tiles():
 
 
 def main():
-    parts = {"scaling": scaling, "tiles": tiles}
+    parts = {"scaling": scaling, "volumes": volumes, "tiles": tiles}
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--parts", nargs="+", choices=list(parts), default=list(parts))
     for name in parser.parse_args().parts:

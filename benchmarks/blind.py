@@ -9,14 +9,14 @@ import warnings
 
 import numpy as np
 from PIL import Image
-from protocol import folder_parser, psnr, read_image
+from protocol import folder_parser, parse_parts, psnr, read_image
 from real_blur import shifted_psnr
 from scipy import ndimage
 from timing import bm3d_seconds, timed
 
 import napari_patchwise as pw
 
-# Neither these photographs nor these blurs had a say in the estimator's constants.
+# The first, third and so on had a say in the estimator's constants. The others were kept aside.
 PHOTOGRAPHS = (
     *(f"classic/{name}.png" for name in ("airplane256", "monarch256", "man512", "baboon512")),
     *(f"colour/{name}.png" for name in ("castle_102061", "kodak05", "kodak20")),
@@ -87,7 +87,10 @@ def jpeg(arguments):
         told = pw.deblur(observed, damage.psf, channel_axis=axis)
         gains = [psnr(clean, image) - psnr(clean, observed) for image in (told, result)]
         rows.setdefault(kind, []).append([*gains, warned])
-    for kind, figures in {**rows, "All": np.concatenate([*rows.values()])}.items():
+    totals = {"All": np.concatenate([*rows.values()])}
+    if arguments.every == 1:
+        totals["Kept aside"] = totals["All"][1::2]
+    for kind, figures in (rows | totals).items():
         told, found, warned = np.transpose(figures)
         cells = f"{told.mean():.2f} | {found.mean():.2f} | {np.mean(found / told):.0%}"
         print(f"| {kind} | {cells} | {found.min():.2f} | {warned.sum():.0f} of {len(warned)} |")
@@ -110,14 +113,12 @@ def time(arguments):
 
 
 def main():
-    parts = {part.__name__: part for part in (shake, jpeg, sharp, time)}
     parser = folder_parser(__doc__)
-    parser.add_argument("--parts", nargs="+", choices=list(parts), default=list(parts))
     parser.add_argument("--every", type=int, default=1, help="take only every nth image")
     parser.add_argument("--side", type=int, default=256, help="of the middle of each photograph")
-    arguments = parser.parse_args()
-    for name in arguments.parts:
-        parts[name](arguments)
+    arguments, parts = parse_parts(__doc__, shake, jpeg, sharp, time, parser=parser)
+    for part in parts:
+        part(arguments)
 
 
 if __name__ == "__main__":

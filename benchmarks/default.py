@@ -7,7 +7,15 @@ from functools import partial
 
 import numpy as np
 from PIL import Image
-from protocol import SET12, best_richardson_lucy, folder_parser, psnr, read_image
+from protocol import (
+    SET12,
+    best_richardson_lucy,
+    parse_parts,
+    print_head,
+    print_row,
+    psnr,
+    read_image,
+)
 from scipy import ndimage, signal
 from timing import timed
 
@@ -21,16 +29,8 @@ def classics(folder, names):
     return [read_image(folder, f"classic/{name}.png") for name in names]
 
 
-def table(*columns):
-    print(f"\n| {' | '.join(columns)} |\n{'|---' * len(columns)}|")
-
-
-def row(name, *figures):
-    print(f"| {name} | {' | '.join(f'{figure:.2f}' for figure in figures)} |", flush=True)
-
-
 def levels(folder):
-    table("Sigma", "BM3D, published", "fast", "balanced", "best")
+    print_head("Sigma", "BM3D, published", "fast", "balanced", "best")
     for sigma, published in PUBLISHED_BM3D.items():
         scores = [
             [
@@ -40,26 +40,28 @@ def levels(folder):
             for clean in classics(folder, SET12)
             for noisy in [pw.Degradation(noise=sigma).apply(clean, seed=0)]
         ]
-        row(sigma, published, *np.mean(scores, axis=0))
+        print_row(str(sigma), published, *np.mean(scores, axis=0))
 
 
 def colour(folder):
     import bm3d
 
-    table("Image, sigma 25", "bm3d_rgb", "balanced")
+    print_head("Image, sigma 25", "bm3d_rgb", "balanced")
     scores = []
     for path in sorted((folder / "data" / "colour").iterdir()):
         clean = read_image(folder, f"colour/{path.name}")
         noisy = pw.Degradation(noise=25).apply(clean, seed=0, channel_axis=-1)
         results = bm3d.bm3d_rgb(noisy, 25), pw.denoise(noisy, noise=25, channel_axis=-1)
         scores.append([psnr(clean, result) for result in results])
-        row(path.stem, *scores[-1])
-    row("Mean", *np.mean(scores, axis=0))
+        print_row(path.stem, *scores[-1])
+    print_row("Mean", *np.mean(scores, axis=0))
 
 
 def kernels(folder):
     """256x256 crops of larger blurred scenes, so the frame hides part of what was blurred in."""
-    table("Kernel", "Best Richardson-Lucy", "Ours", "Least gain", "Worst border / interior error")
+    print_head(
+        "Kernel", "Best Richardson-Lucy", "Ours", "Least gain", "Worst border / interior error"
+    )
     inner = np.pad(np.ones((240, 240), bool), 8)
     for path in sorted((folder / "data" / "kernels").glob("*.npy")):
         psf, figures = np.load(path), []
@@ -73,11 +75,11 @@ def kernels(folder):
             ratio = np.sqrt(squares[~inner].mean() / squares[inner].mean())
             figures.append((psnr(clean, lucy), psnr(clean, result), ratio))
         theirs, ours, ratios = np.transpose(figures)
-        row(path.stem, theirs.mean(), ours.mean(), (ours - theirs).min(), ratios.max())
+        print_row(path.stem, theirs.mean(), ours.mean(), (ours - theirs).min(), ratios.max())
 
 
 def zoom(folder):
-    table("Area zoom of Set12 by", "Lanczos", "Ours")
+    print_head("Area zoom of Set12 by", "Lanczos", "Ours")
     for factor in (2, 3, 4):
         scores = []
         for image in classics(folder, SET12):
@@ -86,38 +88,33 @@ def zoom(folder):
             small = pw.Degradation(factor=factor).apply(clean).astype(np.float32)
             lanczos = np.asarray(Image.fromarray(small).resize((side, side), Image.LANCZOS))
             scores.append((psnr(clean, lanczos), psnr(clean, pw.zoom(small, factor))))
-        row(factor, *np.mean(scores, axis=0))
+        print_row(str(factor), *np.mean(scores, axis=0))
 
 
 def stacks(folder):
     """Seven planes that drift by 0.6 px down and 0.4 px across, with sigma 25."""
-    table("Scene", "Plane by plane", "neighbours=1", "neighbours=2", "neighbours=3")
+    print_head("Scene", "Plane by plane", "neighbours=1", "neighbours=2", "neighbours=3")
     for name, scene in zip(SCENES, classics(folder, SCENES), strict=True):
         planes = [ndimage.shift(scene, (0.6 * time, 0.4 * time)) for time in range(7)]
         clean = np.stack(planes)[:, 160:352, 160:352]
         noisy = pw.Degradation(noise=25).apply(clean, seed=0)
         results = [pw.denoise(noisy, noise=25, neighbours=reach) for reach in range(4)]
-        row(name, *(psnr(clean.reshape(-1, 192), result.reshape(-1, 192)) for result in results))
+        print_row(
+            name, *(psnr(clean.reshape(-1, 192), result.reshape(-1, 192)) for result in results)
+        )
 
 
 def holes(folder):
-    table("Side of the image", "Seconds to fill one 40x40 hole")
+    print_head("Side of the image", "Seconds to fill one 40x40 hole")
     [scene] = classics(folder, SCENES[:1])
     for repeats in (1, 2, 4):
         image = np.tile(scene, (repeats, repeats))
         mask = np.zeros(image.shape, bool)
         mask[200:240, 300:340] = True
-        row(len(image), timed(partial(pw.inpaint, image, mask), repeats=3)[1])
-
-
-def main():
-    parts = {part.__name__: part for part in (levels, colour, kernels, zoom, stacks, holes)}
-    parser = folder_parser(__doc__)
-    parser.add_argument("--parts", nargs="+", choices=list(parts), default=list(parts))
-    arguments = parser.parse_args()
-    for name in arguments.parts:
-        parts[name](arguments.folder)
+        print_row(str(len(image)), timed(partial(pw.inpaint, image, mask), repeats=3)[1])
 
 
 if __name__ == "__main__":
-    main()
+    arguments, parts = parse_parts(__doc__, levels, colour, kernels, zoom, stacks, holes)
+    for part in parts:
+        part(arguments.folder)

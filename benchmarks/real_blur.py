@@ -6,7 +6,7 @@ python benchmarks/real_blur.py FOLDER [--parts shake fluorescence] [--every 4] [
 import itertools
 
 import numpy as np
-from protocol import folder_parser, read_image
+from protocol import folder_parser, parse_parts, read_image
 from scipy import ndimage, signal
 
 import napari_patchwise as pw
@@ -83,14 +83,12 @@ def fluorescence(arguments):
 
 
 def main():
-    parts = {part.__name__: part for part in (shake, fluorescence)}
     parser = folder_parser(__doc__)
-    parser.add_argument("--parts", nargs="+", choices=list(parts), default=list(parts))
     parser.add_argument("--every", type=int, default=1, help="take only every nth image")
     parser.add_argument("--side", type=int, default=512, help="of the middle of each scene")
-    arguments = parser.parse_args()
-    for name in arguments.parts:
-        parts[name](arguments)
+    arguments, parts = parse_parts(__doc__, shake, fluorescence, parser=parser)
+    for part in parts:
+        part(arguments)
 
 
 if __name__ == "__main__":

@@ -15,7 +15,7 @@ import napari_patchwise as pw
 
 BLUR_WIDTHS = np.geomspace(0.5, 6, 38)
 TEXTURES = ("baboon512", "barbara512", "fingerprint512", "hill512", "straw256")
-TUNED_ON = "_1"  # the first scene of each set; no other had a say in the constants
+TUNED_ON = "_1"  # the first scene of each set; docs/benchmarks.md names the one exception
 
 
 def denoised(image, **arguments):

@@ -76,9 +76,19 @@ def denoise(folder):
         print_row(name, *(score(clean, one) for one in results), f"{our_time / their_time:.3f}")
 
 
+def widefield_psf(folder):
+    """The middle of Deconwolf's. It is computed and not stored there, so ours may stand in."""
+    if (folder / "data" / "volumes" / "dapi_psf.tif").exists():
+        psf = read(folder, "volumes/dapi_psf")
+    else:
+        psf = pw.microscope_psf(0.461, 1.45, 0.13, z_step=0.3, immersion_index=1.512)
+    halves = zip(np.array(psf.shape) // 2, (10, 15, 15), strict=True)
+    return psf[tuple(slice(middle - reach, middle + reach + 1) for middle, reach in halves)]
+
+
 def blurred_pollen(folder, seed=0):
     """The truth, the counts and the PSF. Light from around the crop is blurred into it."""
-    psf = read(folder, "volumes/dapi_psf")[29:50, 35:66, 35:66]
+    psf = widefield_psf(folder)
     whole = scaled(read(folder, "volumes/pollen_truth"))
     scene = np.pad(whole[:, 49:207, 49:207], ((10, 10), (0, 0), (0, 0)))
     light = signal.fftconvolve(scene, psf / psf.sum(), "valid").clip(0)
@@ -86,11 +96,16 @@ def blurred_pollen(folder, seed=0):
     return scene[10:-10, 15:-15, 15:-15], counts, psf
 
 
-def pollen(folder):
-    print_head("Blurred pollen", "Best Richardson-Lucy", "Ours", "Our least value, over the peak")
+def deconvolved_pollen(folder):
+    """The truth, the counts, Richardson-Lucy's best score, and our result."""
     clean, counts, psf = blurred_pollen(folder)
     theirs, _ = best_of(score(clean, estimate) for estimate in lucy(counts, psf))
-    ours = pw.deblur(counts, psf)
+    return clean, counts, theirs, pw.deblur(counts, psf)
+
+
+def pollen(folder):
+    print_head("Blurred pollen", "Best Richardson-Lucy", "Ours", "Our least value, over the peak")
+    clean, counts, theirs, ours = deconvolved_pollen(folder)
     print_row(score(clean, counts), theirs, score(clean, ours), f"{ours.min() / ours.max():.1%}")
 
 

@@ -1,5 +1,7 @@
 """The manual's examples run, and it keeps up with the code."""
 
+import doctest
+import inspect
 import re
 import shlex
 from pathlib import Path
@@ -31,6 +33,8 @@ def workspace(tmp_path, monkeypatch):
     Path("raw").mkdir()
     for name in ("cells.tif", "raw/first.tif"):
         tifffile.imwrite(name, pw.Degradation(noise=10).apply(grey(48)))
+    stack = pw.Degradation(noise=3).apply(np.stack([grey(32)] * 8))
+    tifffile.imwrite("stack.tif", stack, photometric="minisblack")
     Image.fromarray(colour(32).astype(np.uint8)).save("photo.png")
     Image.fromarray(np.eye(32, dtype=bool)).save("scratches.png")
 
@@ -45,10 +49,22 @@ def test_the_examples_run(page, workspace):
             assert main(shlex.split(command)) == 0, command
 
 
+@pytest.mark.parametrize("name", pw.__all__)
+def test_the_docstrings_examples_run(name, workspace):
+    [test, *_] = doctest.DocTestFinder(recurse=False).find(getattr(pw, name), name, globs={})
+    assert test.examples or not inspect.isfunction(getattr(pw, name))
+    assert doctest.DocTestRunner().run(test).failed == 0
+
+
 def test_links_lead_somewhere():
     for page, text in PAGES.items():
-        for target in re.findall(r"\]\((?!http)([^)#]+)", text):
-            assert (ROOT / page).parent.joinpath(target).exists(), (page, target)
+        for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)", text):
+            path = (ROOT / page).parent / target if target else ROOT / page
+            assert path.exists(), (page, target)
+            if anchor:
+                titles = re.findall(r"^#+ (.*)", path.read_text(encoding="utf-8"), re.MULTILINE)
+                slugs = [re.sub(r"[^\w -]", "", t.lower()).replace(" ", "-") for t in titles]
+                assert anchor in slugs, (page, target, anchor)
 
 
 def test_every_public_name_and_setting_is_described():

@@ -42,7 +42,17 @@ def denoise(
     **settings: Any,
 ) -> np.ndarray:
     """Remove noise. `noise` is a standard deviation in the image's units, a `NoiseModel`, or
-    None to estimate one. See `restore` for the other arguments."""
+    None to estimate one. See `restore` for the other arguments.
+
+    Examples
+    --------
+    >>> import napari_patchwise as pw
+    >>> from skimage import data
+    >>> clean = data.camera()[100:164, 200:264]
+    >>> noisy = pw.Degradation(noise=20).apply(clean)
+    >>> print((pw.denoise(noisy) - clean).std() < 12)
+    True
+    """
     damage = Degradation(noise=noise)
     return restore(
         image, damage, method, channel_axis, axes=axes, spacing=spacing, **settings
@@ -61,7 +71,16 @@ def inpaint(
     **settings: Any,
 ) -> np.ndarray:
     """Fill the pixels where `mask` is non-zero, and any NaN. With `noise=0` the others come back
-    unchanged. See `restore` for the other arguments."""
+    unchanged. See `restore` for the other arguments.
+
+    Examples
+    --------
+    >>> import napari_patchwise as pw
+    >>> from skimage import data
+    >>> image, mask = data.camera()[100:164, 200:264], pw.random_mask((64, 64), 0.3)
+    >>> print((pw.inpaint(image, mask) == image)[~mask].all())
+    True
+    """
     if mask is None:
         raise TypeError("inpaint needs a mask: an array that is non-zero where pixels are missing.")
     damage = Degradation(mask=mask, noise=noise)
@@ -82,8 +101,19 @@ def deblur(
     spacing: Spacing = None,
     **settings: Any,
 ) -> np.ndarray:
-    """Undo a blur by `psf`, or with "auto" by the one that `estimate_psf` finds. A 3-D PSF makes
-    the last three axes a volume. See `Degradation` and `restore` for the other arguments."""
+    """Undo a blur by `psf`, which is in the image's pixels, or with "auto" by the one that
+    `estimate_psf` finds. A 3-D PSF makes the last three axes a volume. `noise` is in the image's
+    units. See `Degradation` and `restore` for the other arguments.
+
+    Examples
+    --------
+    >>> import napari_patchwise as pw
+    >>> from skimage import data
+    >>> clean, psf = data.camera()[100:164, 200:264], pw.gaussian_psf(1.5)
+    >>> blurred = pw.Degradation(psf, noise=1).apply(clean)
+    >>> print((pw.deblur(blurred, psf) - clean).std() < (blurred - clean).std())
+    True
+    """
     if psf is None:
         raise TypeError("deblur needs a PSF: an array, such as gaussian_psf(1.5), or 'auto'.")
     damage = Degradation(psf=psf, boundary=boundary, noise=noise)
@@ -147,7 +177,16 @@ def zoom(
     **settings: Any,
 ) -> np.ndarray:
     """Enlarge `factor` times on every spatial axis, or by one factor for each, such as (3, 1, 1).
-    `psf` is in pixels of the result. See `Degradation` and `restore` for the other arguments."""
+    `psf` is in pixels of the result, and `noise` in the image's units. See `Degradation` and
+    `restore` for the other arguments.
+
+    Examples
+    --------
+    >>> import napari_patchwise as pw
+    >>> from skimage import data
+    >>> pw.zoom(data.camera()[100:132, 200:248], 2).shape
+    (64, 96)
+    """
     damage = Degradation(psf=psf, boundary=boundary, factor=factor, sampling=sampling, noise=noise)
     return restore(
         image, damage, method, channel_axis, axes=axes, spacing=spacing, **settings
@@ -185,6 +224,14 @@ def restore(
     settings
         The method's own. All take `strength`, which multiplies the noise level; "auto" takes
         `quality`: "fast", "balanced" or "best".
+
+    Examples
+    --------
+    >>> import napari_patchwise as pw
+    >>> from skimage import data
+    >>> noisy = pw.Degradation(noise=20).apply(data.camera()[100:164, 200:264])
+    >>> pw.restore(noisy, pw.Degradation(), method="ple").model_map.shape
+    (64, 64)
     """
     return _run(prepare(observed, damage, method, channel_axis, settings, axes, spacing))
 
@@ -195,6 +242,15 @@ def replay(
     """Repeat a `Recipe`, or the one in a file. On the same input, the result has the same bits.
 
     `mask` takes the place of the recipe's own.
+
+    Examples
+    --------
+    >>> import napari_patchwise as pw
+    >>> from skimage import data
+    >>> image = data.camera()[100:164, 200:264]
+    >>> first = pw.restore(image, pw.Degradation(noise=5))
+    >>> print((pw.replay(image, first.recipe).image == first.image).all())
+    True
     """
     if not isinstance(recipe, Recipe):
         recipe = Recipe.load(recipe)

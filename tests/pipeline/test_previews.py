@@ -13,9 +13,9 @@ from tests.scenes import grey, psnr
 BOX = (slice(30, 94), slice(26, 90))
 
 
-def previewed(previews, observed, damage, box=BOX, **settings):
+def previewed(previews, observed, damage, box=BOX, method="auto", **settings):
     """The image after each round."""
-    job = prepare(observed, damage, "auto", None, settings)
+    job = prepare(observed, damage, method, None, settings)
     steps = previews.steps(job, (), *box, intermediate=True)
     return [step.image[0] for step in steps if isinstance(step, Estimate)]
 
@@ -78,3 +78,16 @@ def test_a_mask_with_no_noise_keeps_its_known_pixels():
     image = previewed(Previews(), damage.apply(grey(48)), damage, (slice(10, 30),) * 2)[-1]
     known = ~np.eye(20, dtype=bool)
     np.testing.assert_array_equal(image[known], grey(48)[10:30, 10:30][known])
+
+
+def test_linc_resumes_its_annealing_and_stays_near_a_full_run():
+    damage, previews, clean = (
+        pw.Degradation(factor=2, sampling="point", noise=4),
+        Previews(),
+        grey(64),
+    )
+    small, box = damage.apply(clean), (slice(0, 32),) * 2
+    first, moved = (previewed(previews, small, damage, box, "linc", strength=s) for s in (1, 1.3))
+    assert len(moved) < len(first) / 2
+    whole = pw.restore(small, damage, "linc", strength=1.3).image
+    assert psnr(clean, moved[-1]) == pytest.approx(psnr(clean, whole), abs=0.1)

@@ -42,6 +42,13 @@ class Degradation:
     noise
         A standard deviation in the image's units, or a `NoiseModel`. With None, `restore`
         estimates it and `apply` adds none.
+
+    Examples
+    --------
+    >>> import napari_patchwise as pw
+    >>> from skimage import data
+    >>> pw.Degradation(pw.gaussian_psf(1), factor=2, noise=5).apply(data.camera()).shape
+    (256, 256)
     """
 
     psf: Any = None

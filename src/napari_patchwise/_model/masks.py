@@ -9,7 +9,14 @@ from napari_patchwise._model.checks import check_number, check_real
 
 
 def random_mask(shape: tuple[int, ...], missing: float, *, seed: int = 0) -> np.ndarray:
-    """A mask in which each pixel is missing (True) with the probability `missing`."""
+    """A mask in which each pixel is missing (True) with the probability `missing`.
+
+    Examples
+    --------
+    >>> import napari_patchwise as pw
+    >>> print(pw.random_mask((100, 100), 0.3).mean().round(1))
+    0.3
+    """
     return np.random.default_rng(seed).random(shape) < check_number("missing", missing, 0, 1)
 
 

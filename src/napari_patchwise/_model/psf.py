@@ -20,7 +20,14 @@ _MOST_RESAMPLING = 20
 
 
 def gaussian_psf(sigma: float, size: int | None = None) -> np.ndarray:
-    """A Gaussian of standard deviation `sigma` px, cut at 3 sigma unless `size` is given."""
+    """A Gaussian of standard deviation `sigma` px, cut at 3 sigma unless `size` is given.
+
+    Examples
+    --------
+    >>> import napari_patchwise as pw
+    >>> pw.gaussian_psf(2).shape
+    (13, 13)
+    """
     sigma = check_number("sigma", sigma, 0.01, MAX_PSF_SIDE // 2 / 3)
     side = check_whole(
         "size", 2 * math.ceil(3 * sigma) + 1 if size is None else size, 1, MAX_PSF_SIDE
@@ -30,13 +37,27 @@ def gaussian_psf(sigma: float, size: int | None = None) -> np.ndarray:
 
 
 def box_psf(size: int) -> np.ndarray:
-    """The mean over a square of `size` x `size` px."""
+    """The mean over a square of `size` x `size` px.
+
+    Examples
+    --------
+    >>> import napari_patchwise as pw
+    >>> pw.box_psf(5).shape
+    (5, 5)
+    """
     side = check_whole("size", size, 1, MAX_PSF_SIDE)
     return as_psf(np.ones((side, side)))
 
 
 def motion_psf(length: float, angle: float = 0.0) -> np.ndarray:
-    """A straight streak of `length` px, `angle` degrees anticlockwise from the horizontal."""
+    """A straight streak of `length` px, `angle` degrees anticlockwise from the horizontal.
+
+    Examples
+    --------
+    >>> import napari_patchwise as pw
+    >>> print(pw.motion_psf(9, 30).sum().round(6))
+    1.0
+    """
     length = check_number("length", length, 1, MAX_PSF_SIDE - 2)
     radians = math.radians(check_number("angle", angle))
     reach = math.ceil((length - 1) / 2)

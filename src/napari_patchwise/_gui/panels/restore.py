@@ -23,20 +23,16 @@ from napari_patchwise._gui.forms.output import OutputForm
 from napari_patchwise._gui.forms.recipe import RecipeForm
 from napari_patchwise._gui.forms.rows import Fold, Form, LayerPicker, Message, button, column, row
 from napari_patchwise._gui.forms.source import SourceForm
-from napari_patchwise._gui.layers.channels import made_from
 from napari_patchwise._gui.layers.draft import DraftLayer
-from napari_patchwise._gui.layers.memory import degraded, is_picture, restored
+from napari_patchwise._gui.layers.memory import degraded, is_picture
 from napari_patchwise._gui.layers.placement import channel_axis_of, pixels_of, slice_index
-from napari_patchwise._gui.layers.psfs import show_estimate
-from napari_patchwise._gui.layers.results import show_result
-from napari_patchwise._gui.layers.stage import Stage, take_turn
 from napari_patchwise._gui.panels.base import NO_IMAGE, Panel
 from napari_patchwise._gui.work import running
 from napari_patchwise._gui.work.found import FoundNoise
+from napari_patchwise._gui.work.presenting import Presenter
 from napari_patchwise._gui.work.preview import Preview
 from napari_patchwise._gui.work.request import Box, Request
-from napari_patchwise._gui.work.saving import PATTERNS, Saving
-from napari_patchwise._model.noise_words import in_words
+from napari_patchwise._gui.work.saving import PATTERNS, Saving, result_to_save
 from napari_patchwise._model.recipe import Recipe
 
 _NO_REFERENCE, _RECORDED_REFERENCE = "None", "As recorded"
@@ -52,7 +48,6 @@ class RestorePanel(Panel):
         self._measured: dict[Any, Any] = {}
         self._draft = DraftLayer(self.viewer)
         self._is_filled_in = False
-        self._reports: list[str] = []
         self._make_widgets()
         self._connect()
         self._on_source_replaced()
@@ -177,14 +172,16 @@ class RestorePanel(Panel):
             others = self.source.other_channels() if self.source.all_channels.value else []
             requests = [request, *(request.for_channel(other) for other in others)]
             self.before_after.show_after()
-            self._reports = []
-            show = partial(self._show, take_turn(), bool(others), bool(request.damage.psf_search))
+            estimates_psf = bool(request.damage.psf_search)
+            presenter = Presenter(
+                self.viewer, bool(others), estimates_psf, lambda: self.warning.text
+            )
             work = running.run_each(requests, self.output.keeping())
-            self.start(work, show, needs=[request.source, *others])
+            self.start(work, partial(self._show, presenter), needs=[request.source, *others])
 
     def save(self) -> None:
         with self.reporting():
-            if (result := self._result()) is None:
+            if (result := result_to_save(self.viewer, self.source.layer)) is None:
                 return
             saving = Saving.of(self.viewer, result, self.output.as_float.value)
             name = saving.suggestion(result.name)
@@ -214,16 +211,9 @@ class RestorePanel(Panel):
         self.source.release()
         self.viewer.layers.events.inserted.disconnect(self._on_layer_added)
 
-    def _result(self) -> Image | None:
-        """The selected one, or else the latest of the chosen image."""
-        layers, source = self.viewer.layers, self.source.layer
-        if (record := restored(layers.selection.active)) and record.layers.get("image") in layers:
-            return record.layers["image"]
-        own = (layer for layer in layers if source is not None and made_from(layer) is source)
-        return max(own, key=Stage.of(self.viewer).turn_of, default=None)
-
     def _offer_saving(self) -> None:
-        self.save_button.enabled = not self.worker.busy and self._result() is not None
+        result = result_to_save(self.viewer, self.source.layer)
+        self.save_button.enabled = not self.worker.busy and result is not None
 
     def _use_recipe(self, recipe: Recipe) -> None:
         self.source.axes.fill(recipe.axes, recipe.spacing)
@@ -294,28 +284,15 @@ class RestorePanel(Panel):
         self.damage.noise.show_found(noise)
         self.clear_error()
 
-    def _report(self, named: Image | None, done: running.Finished) -> str:
-        """The noise is described in its own form, and doubts are shown as warnings."""
-        noise = in_words(done.record.job.all_noise)
-        findings = [f for f in done.record.result.findings if f not in self.warning.text + noise]
-        heading = [] if named is None else [f"{named.name}: {noise}"]
-        return "\n".join([*heading, done.report, *findings])
-
-    def _show(
-        self, turn: int, is_one_of_many: bool, estimates_psf: bool, pair: tuple[Image, Any]
-    ) -> None:
+    def _show(self, presenter: Presenter, pair: tuple[Image, Any]) -> None:
         source, step = pair
         if isinstance(step, running.Draft):
-            self._draft.show(source, step, turn)
+            self._draft.show(source, step, presenter.turn)
         elif isinstance(step, running.Finished):
             self._draft.drop()
             self.before_after.show_after()
-            keep_earlier = self.output.keep_earlier.value
-            if estimates_psf:
-                show_estimate(self.viewer, source, step.record.job.damage.psf)
-            show_result(self.viewer, source, step.record, step.views, keep_earlier, turn)
+            report = presenter.show(source, step, self.output.keep_earlier.value)
             self.preview.bring_forward()
-            self._reports.append(self._report(source if is_one_of_many else None, step))
-            self.status.say("\n".join(self._reports))
+            self.status.say(report)
         elif source is self.source.layer:
             self.damage.noise.show_found(step)

@@ -15,7 +15,7 @@ from napari_patchwise._files.gate import Gate
 from napari_patchwise._files.image import Image
 from napari_patchwise._files.reading import read_image
 from napari_patchwise._files.writing import write_image
-from napari_patchwise._gui.layers.channels import channels_of
+from napari_patchwise._gui.layers.channels import channels_of, made_from
 from napari_patchwise._gui.layers.describing import axes_of, channel_of, is_calibrated, original_of
 from napari_patchwise._gui.layers.memory import Restored, restored
 from napari_patchwise._gui.layers.placement import pixels_of
@@ -139,3 +139,12 @@ def _clipping(pixels: Any, dtype: np.dtype) -> str:
     if share <= _MOST_CLIPPED:
         return ""
     return f" {share:.1%} of the values were clipped: Advanced > Save as floats keeps them."
+
+
+def result_to_save(viewer: ViewerModel, source: Image | None) -> Image | None:
+    """The selected one, or else the latest of `source`."""
+    layers = viewer.layers
+    if (record := restored(layers.selection.active)) and record.layers.get("image") in layers:
+        return record.layers["image"]
+    own = (layer for layer in layers if source is not None and made_from(layer) is source)
+    return max(own, key=Stage.of(viewer).turn_of, default=None)

@@ -19,9 +19,11 @@ def run(problem: Problem, settings: LincSettings) -> Steps:
     known = np.zeros(problem.shape, bool)
     known[:, ::factor, ::factor] = True if problem.known is None else problem.known
     start, missing = enlarge(problem), None if known.all() else as_sheet(~known)
-    estimate = data = as_sheet(start)
+    first, (estimate, data) = problem.memo.resume((as_sheet(start),) * 2)
     count = len(plan.variances)
-    for number, variance in enumerate(plan.variances):
+    for number, variance in enumerate(plan.variances[first:], first):
+        if missing is not None:  # only an annealing forgets the strength of its early rounds
+            problem.memo.keep((estimate, data), number, count)
         clustering = problem.memo.groups(in_grey(estimate), plan.search, phase=2 * number)  # (4)
         groups = yield from part(clustering, number, count, 0.2)
         is_listwise = number == 0 and missing is not None  # (14) and (15)

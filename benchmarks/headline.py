@@ -1,0 +1,79 @@
+"""The README's table of headline figures. Prints Markdown.
+
+python benchmarks/headline.py FOLDER
+"""
+
+from functools import partial
+
+import numpy as np
+import volumes
+from blind import blind
+from protocol import SET12, folder_parser, print_head, print_row, psnr, read_image
+from real_blur import shifted_psnr
+from real_noise import scores_of
+from skimage import data
+from timing import bm3d_seconds, timed
+
+import napari_patchwise as pw
+
+
+def real_noise(folder, collection):
+    _, blur, ours = np.mean([*scores_of(folder, collection).values()], axis=0)
+    return f"{ours:.2f} dB", f"best Gaussian blur {blur:.2f}"
+
+
+def microscopes(folder):
+    ours, blur = real_noise(folder, "fmd")
+    published = "Noise2Noise† 35.40, DnCNN† 34.88 (both trained on it), BM3D† 32.71"
+    return "Real microscope noise (FMD)", ours, f"{published}, {blur}"
+
+
+def cameras(folder):
+    ours, blur = real_noise(folder, "camera")
+    return "Real camera noise (CC15)", ours, f"MCWNNM† 37.71, Neat Image† 35.49, {blur}"
+
+
+def shaken(folder, restore):
+    captures = map(np.load, sorted((folder / "data" / "levin").glob("*.npz")))
+    return f"{np.mean([shifted_psnr(one['sharp'], restore(one)) for one in captures]):.2f} dB"
+
+
+def known_shake(folder):
+    ours = shaken(folder, lambda capture: pw.deblur(capture["blurred"], capture["psf"]))
+    return "Real shake (Levin), PSF known", ours, "The usual reference† 34.53"
+
+
+def unknown_shake(folder):
+    ours = shaken(folder, lambda capture: blind(capture["blurred"])[0])
+    return (
+        "The same, PSF estimated",
+        ours,
+        "SelfDeblur† 33.07, Sun et al.† 32.99, Pan et al.† 32.69",
+    )
+
+
+def volume(folder):
+    clean, _, theirs, ours = volumes.deconvolved_pollen(folder)
+    ours = f"{volumes.score(clean, ours):.2f} dB"
+    return "3-D deconvolution, simulated", ours, f"Best Richardson-Lucy {theirs:.2f}"
+
+
+def white_noise(folder):
+    scenes = [read_image(folder, f"classic/{name}.png") for name in SET12]
+    damage = pw.Degradation(noise=25)
+    ours = np.mean([psnr(scene, pw.restore(damage.apply(scene), damage).image) for scene in scenes])
+    return "White noise of sigma 25 (Set12)", f"{ours:.2f} dB", "BM3D† 29.97"
+
+
+def time(_):
+    noisy = pw.Degradation(noise=25).apply(data.camera())
+    ours = timed(partial(pw.denoise, noisy, noise=25), repeats=3)[1]
+    theirs = bm3d_seconds(data.camera())
+    return "Time to denoise 512x512", f"{ours:.1f} s", f"The `bm3d` package {theirs:.0f} s"
+
+
+if __name__ == "__main__":
+    folder = folder_parser(__doc__).parse_args().folder
+    print_head("Task", "Patchwise", "Beside († as published)")
+    for row in (microscopes, cameras, known_shake, unknown_shake, volume, white_noise, time):
+        print_row(*row(folder))
