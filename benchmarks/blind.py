@@ -16,7 +16,7 @@ from timing import bm3d_seconds, timed
 
 import napari_patchwise as pw
 
-# The first, third and so on had a say in the estimator's constants. The others were kept aside.
+# The first, third and so on were used for tuning. Two of the others each prompted one rule.
 PHOTOGRAPHS = (
     *(f"classic/{name}.png" for name in ("airplane256", "monarch256", "man512", "baboon512")),
     *(f"colour/{name}.png" for name in ("castle_102061", "kodak05", "kodak20")),
@@ -89,7 +89,7 @@ def jpeg(arguments):
         rows.setdefault(kind, []).append([*gains, warned])
     totals = {"All": np.concatenate([*rows.values()])}
     if arguments.every == 1:
-        totals["Kept aside"] = totals["All"][1::2]
+        totals["Not tuned on"] = totals["All"][1::2]
     for kind, figures in (rows | totals).items():
         told, found, warned = np.transpose(figures)
         cells = f"{told.mean():.2f} | {found.mean():.2f} | {np.mean(found / told):.0%}"

@@ -5,12 +5,17 @@ from hypothesis import strategies as st
 from skimage import data
 
 import napari_patchwise as pw
-from napari_patchwise._measure.noise_estimation import estimate_noise
+from napari_patchwise._measure.noise_estimation import measure_noise
+from napari_patchwise._measure.noise_frames import Frame
 from napari_patchwise._model.noise_stabiliser import stabiliser_for
 from tests.scenes import psnr
 
 CELL = data.cell()[230:486, 290:546].astype(float)
 DETECTOR = pw.NoiseModel(sigma=3, gain=2, offset=100)
+
+
+def estimate_noise(planes):
+    return measure_noise([Frame(plane[None]) for plane in planes])[0]
 
 
 def noisy(clean, noise):

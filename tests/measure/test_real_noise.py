@@ -9,6 +9,7 @@ from scipy import ndimage
 from skimage import data
 
 import napari_patchwise as pw
+from tests.scenes import psnr
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 
@@ -183,3 +184,8 @@ def test_the_papers_methods_remove_grain_too(method):
     noisy = pw.Degradation(noise=grain).apply(truth)
     as_grain, as_white = (pw.denoise(noisy, noise=n, method=method) for n in (grain, 15))
     assert error(as_grain, truth) < 0.85 * error(as_white, truth)
+
+
+def test_clean_fur_is_not_taken_for_a_cameras_grain():
+    fur = data.chelsea()[22:278, 97:353].astype(float)
+    assert psnr(fur, pw.denoise(fur, channel_axis=-1, quality="fast")) > 40

@@ -42,6 +42,8 @@ def noise_for_deblurring(bands: Bands, found: NoiseModel, trusted: float) -> Noi
     # Edges raise the means of a photograph's middle tones, but hardly the medians.
     if len(bins) >= 3 and medians[-1] > _LEAST_GROWTH * medians[0] and means.max() > 0:
         order = stats.spearmanr(levels, medians).statistic
+        if found.gain:  # bins that crowd on the ground rank by chance
+            order = max(order, np.corrcoef(levels, medians)[0, 1])
         # The floor and the law keep points of light from ringing, so they need little allowance.
         calm = bands.calm
         colour = max(energy[calm].mean() / max(bands.finest[calm].mean(), 1e-9 * means.max()), 1)

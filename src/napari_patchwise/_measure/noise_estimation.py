@@ -46,11 +46,6 @@ NO_SCENE = Finding(
 )
 
 
-def estimate_noise(planes: Sequence[np.ndarray]) -> NoiseModel:
-    """One model for grey `planes` of any number of spatial axes, with NaN where missing."""
-    return measure_noise([Frame(plane[None]) for plane in planes])[0]
-
-
 def measure_noise(windows: Sequence[Frame]) -> tuple[NoiseModel, list[Finding]]:
     frames, findings = pieces(windows), []
     if all(is_grey(frame.values) for frame in frames):

@@ -31,6 +31,7 @@ _CALM_SHARE = 0.12  # less is safer against texture, and noisier
 _CALM_COLOUR_SHARE = 0.5  # colour has little texture, and compression empties some blocks of it
 _PURE = 0.04  # the excess kurtosis over 3, or unevenness, that noise may show beyond chance
 _TEXTURED = 0.2  # that from which a picture with no calm place is all texture
+_MOST_UNEVEN = 0.5  # the most that a camera's processing leaves at the finest scales
 _CALM_CONTRAST = 3.0  # of the mean block over the calm ones, from which these stand apart
 _SCENE_SHARE = 0.8  # more keeps faint texture, and leaves more blotches on empty ground
 _UNEVEN = 1.2  # how much stronger uneven noise is taken to be, for its impurity
@@ -77,7 +78,7 @@ class Spectrometer:
         The first is empty for white noise, and the second where colour is like brightness.
         """
         brightness, *colours = self._bands(laws)
-        if len(brightness) < 3:
+        if len(brightness) < 3 or (colours and _is_clean_texture(brightness)):
             return (), ()
         rises = _trusted_rises(brightness, _LEVELLING, False, is_colour=bool(colours))
         grain = () if rises is None else _fit(brightness, rises)
@@ -201,6 +202,13 @@ def _calm_band(powers: np.ndarray, ring: np.ndarray, fresh: float, share: float)
     impurity = max(float(np.mean(kurtoses)) / 3 - 1, (float(np.mean(rises)) - 1) / 2)
     contrast = float(powers[:, ring].mean() / means[ring].mean())
     return _Band(means[ring], impurity, contrast, math.sqrt(2.7 / measured))
+
+
+def _is_clean_texture(bands: Sequence[_Band]) -> bool:
+    """A clean colour photograph rises as steeply as a camera's noise, but is far more uneven, even
+    at the finest scales and in its calmest blocks."""
+    excess = np.mean([band.impurity - band.chance for band in bands[:2]])
+    return bool(excess > _MOST_UNEVEN and bands[0].contrast > _CALM_CONTRAST)
 
 
 def _trusted_rises(

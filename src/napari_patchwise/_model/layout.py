@@ -108,11 +108,6 @@ class Layout:
         return len(letters) - 1 if (letters := self._stack_letters.rstrip("CT")) else None
 
     @property
-    def spatial(self) -> tuple[int, ...]:
-        """The shape without the channel axis."""
-        return tuple(self.shape[axis] for axis in self._grey_axes)
-
-    @property
     def stack(self) -> tuple[int, ...]:
         return tuple(self.shape[axis] for axis in self.stack_axes)
 

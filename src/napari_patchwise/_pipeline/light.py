@@ -13,7 +13,7 @@ _WIDTHS = np.array([1.0, 1.5, 2.2])  # of the spots that are looked for, in px
 _MISSING = 2.0  # how much of a spot the estimate must lack
 _DOUBTFUL, _CERTAIN = 4.2, 5.0  # how clearly the data show it; chance gives 5 in one of 10 pictures
 _GRAIN_DOUBT = 1.3  # a power: real grain is uneven, and has far more large blobs than its model
-_ROUND = 0.75  # the least likeness to a spot, which keeps edges and lines out
+_ROUND = 0.85  # the least likeness to a spot, which keeps edges and lines out
 _CLEAR_OF_CLIPPING = 2.0
 
 _STEPS = np.arange(-_REACH, _REACH + 1)

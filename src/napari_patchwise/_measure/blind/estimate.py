@@ -45,6 +45,8 @@ _ALIKE, _ROUGHLY_ALIKE = 0.1, 0.3  # shares of the light that lie elsewhere
 # A Gaussian unlike the free kernel must do clearly better, unless heavy noise discredits that one.
 _NOISE_LEVELS, _ALLOWANCES = (0.15, 0.3), (-0.05, 0.15)
 _WIDER = 1.7  # by which points of light may be more blurred than a fit to edges says
+_UNEXPLAINED = 1.2  # of the spectrum's width over a free kernel's; a shake has well under 1
+_NARROWER = 1.5  # from which a disc or a streak is not just the Gaussian under another name
 # In doubt, a part of the Gaussian blur that the sharpest detail allows is undone, up to a width.
 _GENTLE_SHARE, _GENTLEST = 0.7, 1.0
 
@@ -188,12 +190,18 @@ def _simplest(
     else:
         allowed = float(np.interp(windows.noise, _NOISE_LEVELS, _ALLOWANCES))
         allowed += min(shape_excess, 0) if shape_stands else 0
+    # The side lobes of a crisp blur make its spectrum look like that of a far narrower Gaussian.
+    is_crisp = shape_stands and shape.grown is not None and windows.noise < _NOISE_LEVELS[1]
+    if is_crisp and width_of(shape.kernel) > _NARROWER * softness:
+        return _Choice(shape.kernel, shape.description)
     if gaussian_excess < allowed:
         is_sure = agrees or windows.noise > _NOISE_LEVELS[0]
         return _Choice(gaussian, describe_gaussian(softness, softness), is_sure)
     if shape_stands:
         return _Choice(shape.kernel, shape.description)
-    return _Choice(free, f"a free shape within {free.shape[0]}x{free.shape[1]} px")
+    # A kernel that leaves the spectrum's fall unexplained has been fitted to the scene's texture.
+    is_sure = softness < _UNEXPLAINED * width_of(free)
+    return _Choice(free, f"a free shape within {free.shape[0]}x{free.shape[1]} px", is_sure)
 
 
 def _sized(windows: Windows, shape: Shape) -> Generator[None, None, tuple[Shape, float]]:
