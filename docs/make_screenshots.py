@@ -77,6 +77,13 @@ def deblur(viewer):
     restore(viewer, "blurred_camera")
 
 
+def volume(viewer):
+    panel = restore(viewer, "blurred_volume")
+    viewer.grid.enabled = True
+    viewer.reset_view()
+    wait(panel)
+
+
 def model_map(viewer):
     restore(viewer, "noisy_camera", "ple")
     viewer.layers["noisy camera directions"].visible = True
@@ -121,6 +128,7 @@ SCENES = (
     preview,
     inpaint,
     deblur,
+    volume,
     model_map,
     cluster_browser,
     inspect_cluster,
