@@ -34,3 +34,19 @@ def test_volumes_in_time_draw_on_each_other():
     movie, settings = noisy(clean, 30), {"noise": 30, "quality": "fast"}
     apart = psnr(clean, pw.denoise(movie, axes="ZQYX", **settings))
     assert psnr(clean, pw.denoise(movie, axes="ZTYX", **settings)) > apart + 0.5
+
+
+@pytest.mark.parametrize(("sigma", "loss"), [(20, 0.8), (100, 1.6)])
+def test_a_still_scene_comes_near_to_its_denoised_mean(sigma, loss):
+    clean = pan(0)
+    movie = noisy(clean, sigma)
+    exposure = pw.denoise(movie.mean(axis=0), noise=sigma / np.sqrt(len(movie)))
+    result = pw.denoise(movie, noise=sigma, axes="TYX")
+    assert psnr(clean, result) > psnr(clean[0], exposure) - loss
+
+
+def test_a_still_scene_keeps_its_flicker():
+    flicker = np.array([0, 3, -3, 2, -2])[:, None, None]
+    movie = noisy(pan(0, frames=5) + flicker, 30)
+    result = pw.denoise(movie, noise=30, axes="TYX")
+    np.testing.assert_allclose(result.mean(axis=(1, 2)), movie.mean(axis=(1, 2)), atol=0.5)

@@ -1,5 +1,8 @@
 """Denoising: a few passes, each matching on the last one's result."""
 
+from collections.abc import Generator
+from dataclasses import replace
+
 import numpy as np
 
 from napari_patchwise._methods.contract import Estimate, Problem, Steps, part
@@ -12,10 +15,32 @@ from napari_patchwise._methods.lowrank.half_size import (
 from napari_patchwise._methods.lowrank.movies import companions, with_flashes
 from napari_patchwise._methods.lowrank.passes import between, filter_pass
 from napari_patchwise._methods.lowrank.plans import denoising_passes
+from napari_patchwise._methods.lowrank.stillness import long_exposure, steadied, where_still
 from napari_patchwise._patches.matching import as_sheet, first_frame, in_grey
 
 
 def denoise(problem: Problem, quality: str) -> Steps:
+    if not problem.is_movie:
+        yield from _denoise(problem, quality)
+        return
+    frames = [problem.observed, *companions(problem)]
+    exposure = yield from part(_last(_denoise(long_exposure(problem, frames), quality)), 0, 6)
+    moving = yield from _last(_denoise(problem, quality), after=1 / 6)
+    image = where_still(moving.image, exposure.image, frames, problem.sigma)
+    yield replace(moving, image=with_flashes(image, frames[0], frames[1:], problem.sigma))
+
+
+def _last(steps: Steps, after: float = 0.0) -> Generator[float, None, Estimate]:
+    """Yields the progress alone, from `after` to 1."""
+    for step in steps:
+        if isinstance(step, Estimate):
+            estimate = step
+        else:
+            yield after + (1 - after) * step
+    return estimate
+
+
+def _denoise(problem: Problem, quality: str) -> Steps:
     if problem.has_coarser and len(problem.observed) > 1 and quality == "balanced":
         quality = "fast"  # grainy colour has little at the finest scale: 0.1 dB for half the time
     if quick.suits(problem, quality):
@@ -23,21 +48,19 @@ def denoise(problem: Problem, quality: str) -> Steps:
     elif not needs_half_size(problem):
         yield from _passes(problem, quality)
     else:
-        share = 1 / (1 + 2 ** len(problem.factors))
-        for step in _passes(half_size(problem), quality):
-            if isinstance(step, Estimate):
-                coarse = step.image
-            else:
-                yield step * share
-        for step in _passes(problem, quality, coarse):
-            yield step if isinstance(step, Estimate) else share + (1 - share) * step
+        parts = 1 + 2 ** len(problem.factors)
+        coarse = yield from part(_last(_passes(half_size(problem), quality)), 0, parts)
+        for step in _passes(problem, quality, coarse.image):
+            yield step if isinstance(step, Estimate) else (1 + (parts - 1) * step) / parts
 
 
 def _passes(problem: Problem, quality: str, coarse: np.ndarray | None = None) -> Steps:
-    others = [] if problem.neighbours is None else list(problem.neighbours)
     if problem.is_movie:
-        others = companions(problem)
-    noisy = estimate = as_sheet(problem.observed, *others)
+        frames = [problem.observed, *companions(problem)]
+        noisy, estimate = as_sheet(*frames), as_sheet(*steadied(frames, problem.sigma))
+    else:
+        others = () if problem.neighbours is None else problem.neighbours
+        noisy = estimate = as_sheet(problem.observed, *others)
     passes = denoising_passes(problem, quality)
     parts = 2 * len(passes)
     for number, this in enumerate(passes):
@@ -55,6 +78,4 @@ def _passes(problem: Problem, quality: str, coarse: np.ndarray | None = None) ->
         image = first_frame(estimate, problem.shape)
         if coarse is not None:
             take_coarse_scales(image, coarse)
-        if problem.is_movie and this is passes[-1]:
-            image = with_flashes(image, problem.observed, others, problem.sigma)
         yield Estimate(image, atoms_in_use=kept)
