@@ -5,7 +5,6 @@ import pytest
 import napari_patchwise as pw
 from napari_patchwise._files.reading import read_image
 from napari_patchwise._gui.layers.memory import restored
-from tests.cases import damaged
 from tests.gui.user import names
 from tests.scenes import colour, grey, psnr
 
@@ -98,16 +97,20 @@ def test_a_painted_mask_is_filled(user, model):
     assert psnr(grey(), model.layers["x inpainted"].data) > psnr(grey(), scratched) + 5
 
 
-def test_a_psf_layer_with_another_pixel_size_draws_a_warning(user, model):
-    clean, damage, blurred = damaged("deblur")
-    model.add_image(damage.psf, name="psf", scale=(0.1, 0.1), units=("um", "um"))
-    model.add_image(blurred, name="x", scale=(0.2, 0.2), units=("um", "um"))
+@pytest.mark.parametrize("is_calibrated", [True, False])
+def test_a_psf_layer_with_another_pixel_size_is_resampled_or_warned_of(user, model, is_calibrated):
+    clean = grey(48)
+    blurred = pw.Degradation(pw.gaussian_psf(1.2), noise=1).apply(clean)
+    psf = pw.gaussian_psf(2.4 if is_calibrated else 1.2)
+    model.add_image(psf, name="psf", scale=(0.1, 0.1), units=("um", "um"))
+    size = {"scale": (0.2, 0.2), "units": ("um", "um")} if is_calibrated else {}
+    model.add_image(blurred, name="x", **size)
     panel = user.open(model, "Restore")
     user.choose(panel.damage.task, "Deblur")
     user.choose(panel.damage.psf.kind, "PSF layer")
     user.choose(panel.damage.psf.layer, "psf")
     user.press(panel, panel.run_button)
-    assert "pixel size" in panel.warning.text
+    assert ("resampled" if is_calibrated else "pixel for pixel") in panel.warning.text
     assert psnr(clean, model.layers["x deblurred"].data) > psnr(clean, blurred) + 2
 
 
@@ -144,6 +147,7 @@ def test_one_slice_or_all(user, model):
     model.add_image(stack, name="x", scale=(1, 2.5, 1, 1))
     model.dims.set_point((0, 1), (1, 5))
     panel = user.open(model, "Restore")
+    user.choose(panel.source.axes.mode, "Each plane")
     user.press(panel, panel.run_button)
     result = model.layers["x denoised"]
     single = result.data

@@ -9,6 +9,7 @@ from scipy import ndimage
 from skimage import data
 
 import napari_patchwise as pw
+from napari_patchwise._pipeline.light import keep_light
 from tests.scenes import psnr
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
@@ -51,7 +52,7 @@ def beats_any_blur(noisy, truth, allowance=1.0, channel_axis=None):
 
 def test_coarse_grain_leaves_empty_ground_empty(rng):
     grain = sum(ndimage.gaussian_filter(rng.normal(size=(128, 128)), w) * w for w in (0.7, 2))
-    with pytest.warns(UserWarning, match="whole picture looks like grainy noise"):
+    with pytest.warns(UserWarning, match="coarse grain all over the picture"):
         result = pw.restore(100 + 20 * grain, pw.Degradation())
     assert result.image.std() < ndimage.gaussian_filter(20 * grain, 4).std() / 2
     assert result.findings[0].startswith("Coarse-grained noise")
@@ -189,3 +190,28 @@ def test_the_papers_methods_remove_grain_too(method):
 def test_clean_fur_is_not_taken_for_a_cameras_grain():
     fur = data.chelsea()[22:278, 97:353].astype(float)
     assert psnr(fur, pw.denoise(fur, channel_axis=-1, quality="fast")) > 40
+
+
+@pytest.mark.parametrize(("width", "sigma"), [(2, 1.5), (4, 1.5), (4, 3)])
+def test_dense_tissue_among_bright_cells_is_not_taken_for_grain(rng, width, sigma):
+    tissue = ndimage.gaussian_filter(rng.normal(size=(256, 256)), width)
+    clean = tissue / tissue.std() + 15 * spots(2.5, 64, 256)
+    noisy = clean + rng.normal(0, sigma, clean.shape)
+    assert psnr(clean, pw.denoise(noisy)) > psnr(clean, pw.denoise(noisy, noise=sigma)) - 0.5
+
+
+def test_a_scanners_slight_smear_along_its_lines_is_found():
+    noise = pw.NoiseModel(20, grain=((1, 0, 0.25),))
+    noisy = pw.Degradation(noise=noise).apply(100 * spots(5, 64, 256))
+    grains = np.array(pw.restore(noisy, pw.Degradation()).noise.grain)
+    down, across = grains[:, 0] @ grains[:, 1:]
+    assert down < 0.08 and 0.15 < across < 0.35
+
+
+def test_giving_light_back_draws_no_contour_near_the_top():
+    ramp = np.tile(np.linspace(40, 100, 128), (1, 64, 1))
+    estimate = ramp.copy()
+    keep_light(estimate, ramp + 5, pw.NoiseModel(sigma=5, gain=1, saturation=100))
+    given_back = (estimate - ramp)[0, 32]
+    assert given_back[0] > 4 and given_back[-1] == 0
+    assert abs(np.diff(given_back)).max() < 0.5

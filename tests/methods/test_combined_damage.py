@@ -14,6 +14,7 @@ from tests.scenes import colour, grey, psnr
 
 @pytest.mark.parametrize("method", ["lowrank", "ple", "ssc-gsm"])
 @pytest.mark.parametrize(("factor", "sampling"), [(2, "point"), (3, "area"), (4, "area")])
+@pytest.mark.filterwarnings("error::UserWarning")
 def test_zoom_with_blur_and_noise_beats_bicubic(method, factor, sampling):
     clean, damage = (
         grey(96),

@@ -53,6 +53,10 @@ class Bands:
     strong_power: np.ndarray
 
     @property
+    def is_mild(self) -> bool:
+        return bool(self.weak_power.mean() > _MILD * self.strong_power.mean())
+
+    @property
     def calm(self) -> np.ndarray:
         return self.strong <= np.quantile(self.strong, 0.3)
 
@@ -81,7 +85,7 @@ def excess_detail(bands: Bands) -> float:
 
     Detail lies where the picture has structure. Noise lies elsewhere too, or at every scale.
     """
-    if bands.weak_power.mean() > _MILD * bands.strong_power.mean():
+    if bands.is_mild:
         return 0.0
     calm, busy = bands.calm, bands.busy
     noise = 2 * max(bands.weak[calm].mean(), bands.finest[busy].mean()) / bands.weak_power.mean()

@@ -39,9 +39,9 @@ _LEAST_DEPTH_CORRELATION = 0.3
 _USUAL_GRAIN = ((1.0, 0.5, 0.5),)  # as demosaicing or one interpolation leaves it
 
 _MOSAIC = Finding("The picture is a raw colour mosaic, so its noise was measured colour by colour.")
-NO_SCENE = Finding(
-    "The whole picture looks like grainy noise. If that grain is the specimen's, it was removed: "
-    "give the noise yourself.",
+GRAIN_IN_DOUBT = Finding(
+    "A coarse grain all over the picture was taken for noise. If that grain is the specimen's, it "
+    "was removed: give the noise yourself.",
     doubt=True,
 )
 
@@ -59,9 +59,9 @@ def measure_noise(windows: Sequence[Frame]) -> tuple[NoiseModel, list[Finding]]:
     frames = [_each(frame, lambda values: without_stripes(values, stripes)) for frame in frames]
 
     frames, through = _with_best_evidence(frames)
-    models, is_all_noise = _fit_channels(frames, is_white=mosaic)
-    if is_all_noise:
-        findings.append(NO_SCENE)
+    models, is_doubtful = _fit_channels(frames, is_white=mosaic)
+    if is_doubtful:
+        findings.append(GRAIN_IN_DOUBT)
     if windows[0].values.ndim > 3 and through > _LEAST_DEPTH_CORRELATION:
         models = [_correlated_in_depth(model, through) for model in models]
     models = [replace(model, stripes=stripes, impulses=impulses) for model in models]
@@ -105,7 +105,7 @@ def _is_still(frames: list[Frame], adjacent: Blocks) -> bool:
 
 
 def _fit_channels(frames: list[Frame], is_white: bool) -> tuple[list[NoiseModel], bool]:
-    """A model for each channel, and whether the picture holds nothing but grainy noise."""
+    """A model for each channel, and whether its grain could be the specimen's."""
     channels = len(frames[0].values)
     blocks = sample_blocks(frames)
     if blocks is None:
@@ -138,9 +138,9 @@ def _fit_channels(frames: list[Frame], is_white: bool) -> tuple[list[NoiseModel]
             grain, colour = again
         else:  # the new law already has the level of the first spectrum
             grain, colour = (_divided(grains, total_share(grain)) for grains in (grain, colour))
-    is_all_noise = bool(grain) and coarse_power(grain) > 4 * total_share(grain)
-    is_all_noise = is_all_noise and spectrometer.is_empty(laws)
-    return [_with_grains(law, grain, colour) for law in laws], is_all_noise
+    is_doubtful = bool(grain) and coarse_power(grain) > 4 * total_share(grain)
+    is_doubtful = is_doubtful and spectrometer.may_be_tissue(laws)
+    return [_with_grains(law, grain, colour) for law in laws], is_doubtful
 
 
 def _fit_laws(blocks: Blocks, channels: int) -> list[NoiseModel]:

@@ -33,10 +33,12 @@ _PURE = 0.04  # the excess kurtosis over 3, or unevenness, that noise may show b
 _TEXTURED = 0.2  # that from which a picture with no calm place is all texture
 _MOST_UNEVEN = 0.5  # the most that a camera's processing leaves at the finest scales
 _CALM_CONTRAST = 3.0  # of the mean block over the calm ones, from which these stand apart
+_SOME_SCENE, _NO_SCENE = 2.0, 1.3  # the same ratio, under which little stands out, and nothing
 _SCENE_SHARE = 0.8  # more keeps faint texture, and leaves more blotches on empty ground
 _UNEVEN = 1.2  # how much stronger uneven noise is taken to be, for its impurity
 _STEEP = math.log(3.3)  # a first step that a scene under white noise seldom shows
 _CLEAR = math.log(1.4)  # the least rise over the finest three bands that is not white
+_SLIGHT = math.log(1.12)  # the least first step of pure noise, as a scanner's amplifier leaves it
 _RISING = 0.85  # a second step with this share of the first has not begun to level off
 # The most that a step may be of the one before, in impure blocks.
 _LEVELLING, _COLOUR_LEVELLING = 0.7, 0.9
@@ -105,9 +107,10 @@ class Spectrometer:
         bands = self._bands(laws)[0]
         return len(bands) >= 3 and all(band.is_pure for band in bands[:3])
 
-    def is_empty(self, laws: Sequence[NoiseModel]) -> bool:
-        """Whether all of it looks like noise at every scale."""
-        return all(band.contrast < 1.3 for band in self._bands(laws)[0])
+    def may_be_tissue(self, laws: Sequence[NoiseModel]) -> bool:
+        """Whether the grain that was found could as well be a fine specimen."""
+        bands = self._bands(laws)[0]
+        return _steepens(bands) or all(band.contrast < _NO_SCENE for band in bands)
 
     def _bands(self, laws: Sequence[NoiseModel]) -> list[list[_Band]]:
         """Those of the brightness and, if there are any, of the colour differences together."""
@@ -224,6 +227,11 @@ def _trusted_rises(
     if is_textured and is_scene and not is_known_grainy:
         return None
 
+    is_rising = steps[0] > min(_SLIGHT + 3 * bands[1].chance if pure[1] else _CLEAR, _CLEAR)
+    if _steepens(bands) and contrast < _SOME_SCENE and not is_known_grainy:
+        levelled = steps[0] * levelling ** np.arange(len(steps))
+        return np.append(0, np.cumsum(levelled)) if is_rising else None
+
     trusted = steps.copy()
     # The finest bands may hold only rounding, so the levelling starts after the steepest step.
     start = int(steps[1] > steps[0] and is_known_grainy)
@@ -233,7 +241,7 @@ def _trusted_rises(
         trusted[at] = max(levelled, surely) if pure[at] else levelled
     rises = np.append(0, np.cumsum(trusted))
 
-    levels_off = steps[1] < steps[0] and steps[0] > _CLEAR
+    levels_off = is_rising and steps[1] < steps[0]
     if is_known_grainy or steps[0] > _STEEP or levels_off:
         return rises if rises.max() > _CLEAR else None
     if not pure[1]:
@@ -242,6 +250,14 @@ def _trusted_rises(
     if rises[-1] > math.log(_MOST_HIDDEN) + 3 * max(steps[0], 0):
         return None
     return rises if rises[2] > _CLEAR or rises[-1] > 3 * _CLEAR else None
+
+
+def _steepens(bands: Sequence[_Band]) -> bool:
+    """Blotches under white noise do, and so does dense tissue, which can be as pure as noise. With
+    no other scene in the picture, they are taken for the scene."""
+    steps = np.diff([band.level for band in bands])
+    pure = np.logical_and.accumulate([band.is_pure for band in bands[1:]])
+    return bool(steps[0] < min(steps[1:].max(initial=-np.inf, where=pure[1:]), _STEEP))
 
 
 def _scene_in(band: _Band) -> float:

@@ -50,6 +50,8 @@ def check_width(bands: Bands) -> list[Finding]:
 
 
 def check_given_noise(bands: Bands, given: NoiseModel) -> list[Finding]:
+    if bands.is_mild:
+        return []
     calm = bands.calm
     most_detail = bands.strong[calm].mean() * bands.weak_power.mean() / bands.strong_power.mean()
     found = np.sqrt(max(bands.weak[calm].mean() - most_detail, 0))

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 from napari_patchwise._measure.blind.estimate import Estimated
 from napari_patchwise._measure.blur_survey import survey_blur
-from napari_patchwise._measure.noise_estimation import NO_SCENE
+from napari_patchwise._measure.noise_estimation import GRAIN_IN_DOUBT
 from napari_patchwise._measure.noise_survey import survey_noise
 from napari_patchwise._measure.sample import Sample
 from napari_patchwise._model.degradation import Degradation, task_of
@@ -39,6 +39,6 @@ def survey(damage: Degradation, sample: Sample, estimated: Estimated | None = No
     if estimated is not None and given is None and estimated[0].size > 1:
         damage = replace(damage, noise=as_noise_model(damage.noise or 0).scaled(_ALLOWANCE))
     if damage.psf is not None:  # the noise was measured anew, where the PSF leaves no scene
-        findings = [finding for finding in findings if finding != NO_SCENE]
+        findings = [finding for finding in findings if finding != GRAIN_IN_DOUBT]
     described = Finding(in_words(as_noise_model(damage.noise or 0)))
     return Survey(damage, (described, *of_blur, *findings, *doubts))

@@ -14,7 +14,7 @@ _MISSING = 2.0  # how much of a spot the estimate must lack
 _DOUBTFUL, _CERTAIN = 4.2, 5.0  # how clearly the data show it; chance gives 5 in one of 10 pictures
 _GRAIN_DOUBT = 1.3  # a power: real grain is uneven, and has far more large blobs than its model
 _ROUND = 0.85  # the least likeness to a spot, which keeps edges and lines out
-_CLEAR_OF_CLIPPING = 2.0
+_CLEAR_OF_CLIPPING = 1.5, 2.5  # from no trust in the data to all; one step would draw a contour
 
 _STEPS = np.arange(-_REACH, _REACH + 1)
 _SPOTS = np.exp(-np.add.outer(_STEPS**2, _STEPS**2).ravel() / (2 * _WIDTHS[:, None] ** 2))
@@ -40,14 +40,16 @@ def keep_light(estimate: np.ndarray, observed: np.ndarray, noise: NoiseModel) ->
 def _give_back_regions(plane: np.ndarray, residual: np.ndarray, noise: NoiseModel) -> np.ndarray:
     """No transform is undone without some bias. What a region lacks is shared out by variance."""
     shares = noise.variance(plane) + noise.gain**2 / 1000
+    trust = np.ones_like(plane)
     for sign, end in ((1, noise.saturation), (-1, noise.floor)):
         if end is not None:  # there the data themselves are biased
-            shares *= sign * (end - plane) > _CLEAR_OF_CLIPPING * np.sqrt(noise.variance(end))
+            deviation = np.sqrt(np.minimum(noise.variance(end), shares)) + 1e-30
+            trust *= np.interp(sign * (end - plane) / deviation, _CLEAR_OF_CLIPPING, (0, 1))
     lacking, total = (
         ndimage.uniform_filter(ndimage.uniform_filter(values, _REGION), _REGION)
-        for values in (residual * (shares > 0), shares)
+        for values in (residual * trust, shares)
     )
-    change = shares * lacking / np.maximum(total, shares / _REGION**2 + 1e-300)
+    change = trust * shares * lacking / np.maximum(total, shares / _REGION**2 + 1e-300)
     plane += change
     return change
 

@@ -14,7 +14,11 @@ _remembered = lru_cache(maxsize=2)(microscope_psf)  # a preview asks again and a
 
 class OpticsFields:
     def __init__(self) -> None:
-        self.kind = ComboBox(label="Microscope", choices=[(k.capitalize(), k) for k in KINDS])
+        self.kind = ComboBox(
+            label="Microscope",
+            choices=[(kind.capitalize(), kind) for kind in KINDS],
+            tooltip="A confocal or two-photon PSF has far less light out of focus.",
+        )
         self.wavelength = Number(
             0.52, label="Light (µm)", tooltip="The emitted wavelength: 0.52 for GFP."
         )
