@@ -45,7 +45,7 @@ PRINTED = {
         "zoom": [{"preset": "paper"}],
     },
     "ssc-gsm": {
-        "denoise-20": [{"weighting": "plain"}, {"patch_size": 6, "group_size": 44}],
+        "denoise-20": [{"weighting": "plain"}, {"threshold": 0}],
         "denoise-100": [{"weighting": "plain"}, {"patch_size": 6, "group_size": 44}],
         "deblur-box9": [{"annealing": 1}, {"momentum": 0}, {"threshold": 0}, {"damping": 1}],
     },

@@ -23,6 +23,8 @@ def dock(viewer, name):
     holder, panel = viewer.window.add_plugin_dock_widget(PLUGIN, name, tabify=True)
     pause(0.2)
     holder.raise_()
+    while name == "Restore" and panel.compiling.text:
+        pause(0.2)
     viewer.reset_view()
     return panel
 
@@ -79,7 +81,7 @@ def deblur(viewer):
 
 def volume(viewer):
     panel = restore(viewer, "blurred_volume")
-    viewer.grid.enabled = True
+    viewer.canvas.grid.enabled = True
     viewer.reset_view()
     wait(panel)
 

@@ -1,5 +1,6 @@
 import csv
 
+import napari
 import numpy as np
 import pytest
 from qtpy.QtCore import Qt
@@ -89,3 +90,15 @@ def test_tune_corrects_a_wrong_sigma(user, restore, panel):
     user.type(restore.damage.noise.fields["sigma"], 10)
     user.press(panel, panel.tune_button)
     assert restore.settings.values()["strength"] == pytest.approx(2, rel=0.12)
+
+
+def test_a_closed_window_does_not_hear_of_the_panels_of_another(user, model, display):
+    viewer = napari.Viewer()
+    panels = [user.open(viewer, name) for name in ("Restore", "Compare")]
+    user.qtbot.wait(100)
+    viewer.close()
+    user.qtbot.wait(100)
+    with user.qtbot.captureExceptions() as raised:
+        panels.append(user.open(model, "Restore"))
+        user.qtbot.wait(50)
+    assert raised == []

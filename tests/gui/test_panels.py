@@ -86,11 +86,13 @@ def test_the_demo_restores_its_sample(user, viewer, monkeypatch):
 
 
 def test_the_manual_names_only_what_is_there(user, model):
-    model.open_sample(PLUGIN, "noisy_cell")
+    model.open_sample(PLUGIN, "blurred_volume")
+    panels = [user.open(model, name) for name in NAMES]
+    user.choose(panels[NAMES.index("Restore")].method, "PLE")
     there = {"Plugins", "File", "Open Sample", "Patchwise", "K", *NAMES}
     samples = PluginManager.instance().get_manifest(PLUGIN).contributions.sample_data
     there |= {sample.display_name for sample in samples}
-    for native in (user.open(model, name).native for name in NAMES):
+    for native in (panel.native for panel in panels):
         for kind in (QLabel, QAbstractButton):
             there |= {part.text().lstrip("▸ ") for part in native.findChildren(kind)}
         for box in native.findChildren(QComboBox):
@@ -108,6 +110,8 @@ def test_the_manual_names_only_what_is_there(user, model):
         ("scratched_cat", "inpaint"),
         ("blurred_camera", "deblur"),
         ("small_astronaut", "zoom"),
+        ("shaken_astronaut", "deblur"),
+        ("blurred_volume", "deblur"),
     ],
 )
 def test_a_sample_of_the_tutorial_is_ready_to_run(user, model, sample, task):

@@ -24,8 +24,8 @@ from napari_patchwise._gui.work.worker import Work, Worker, message_of
 from napari_patchwise._patches.compiling import NOTICE, is_compiling
 
 PLUGIN = "napari-patchwise"
-PANELS_CHANGED = SignalInstance()
-"""Emitted when a panel has opened or closed."""
+PANELS_CHANGED = SignalInstance((object,))
+"""Emitted with the viewer in which a panel has opened or closed."""
 
 NO_IMAGE = "Open an image to begin, or try File > Open Sample > Patchwise."
 _PROGRESS_STEPS = 1000
@@ -182,7 +182,7 @@ class Panel(Form):
         here = [panel for panel in self._open.values() if panel.viewer is self.viewer]
         others = (panel.native for panel in here if panel is not self and not panel.closed)
         join_tabs(self.native, type(self).__name__.removesuffix("Panel"), others)
-        PANELS_CHANGED.emit()
+        PANELS_CHANGED.emit(self.viewer)
 
     def _on_progress(self, fraction: float) -> None:
         self.progress.value = round(min(max(fraction, 0), 1) * _PROGRESS_STEPS)
@@ -223,4 +223,4 @@ class Panel(Form):
             for worker in self._workers:
                 worker.cancel()
             self.release()
-            PANELS_CHANGED.emit()
+            PANELS_CHANGED.emit(self.viewer)

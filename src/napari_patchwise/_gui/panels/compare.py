@@ -49,7 +49,7 @@ class ComparePanel(Panel):
         self._swept: Method | None = None
         self._make_widgets()
         self.adopt(self.plot.worker)
-        PANELS_CHANGED.connect(self._find_restore)
+        PANELS_CHANGED.connect(self._on_panels_changed)
         self._find_restore()
 
     def _make_widgets(self) -> None:
@@ -110,9 +110,13 @@ class ComparePanel(Panel):
         self.tune_button.enabled = task == "denoise" and "strength" in in_use
 
     def release(self) -> None:
-        PANELS_CHANGED.disconnect(self._find_restore)
+        PANELS_CHANGED.disconnect(self._on_panels_changed)
         self.table.release()
         self.plot.put(None)
+
+    def _on_panels_changed(self, viewer: object) -> None:
+        if viewer is self.viewer:  # this panel's window may be closed, and its widgets gone
+            self._find_restore()
 
     def _find_restore(self) -> None:
         restore = RestorePanel.of(self.viewer)

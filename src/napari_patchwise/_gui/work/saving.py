@@ -141,7 +141,7 @@ def _clipping(pixels: Any, dtype: np.dtype) -> str:
     return f" {share:.1%} of the values were clipped: Advanced > Save as floats keeps them."
 
 
-def result_to_save(viewer: ViewerModel, source: Image | None) -> Image | None:
+def result_to_save(viewer: ViewerModel, source: ImageLayer | None) -> ImageLayer | None:
     """The selected one, or else the latest of `source`."""
     layers = viewer.layers
     if (record := restored(layers.selection.active)) and record.layers.get("image") in layers:
