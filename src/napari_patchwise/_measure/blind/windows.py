@@ -44,7 +44,8 @@ class Windows:
 
     def with_noise_of_edges(self) -> "Windows":
         """Photon noise is strongest where the objects are, far above its mean over the ground."""
-        edges = ndimage.gaussian_gradient_magnitude(self.values, 2, axes=(1, 2)) * self.known
+        slopes = [ndimage.gaussian_gradient_magnitude(plane, 2) for plane in self.values]
+        edges = np.array(slopes) * self.known
         weights = edges[:, 1:-1, 1:-1] ** 2 + 1e-20
         return replace(self, noise=float(np.average(finest_detail(self.values), weights=weights)))
 
