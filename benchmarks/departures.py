@@ -32,7 +32,6 @@ PRINTED = {
     },
     "ssms": {
         "denoise-20": [{"threshold": 3}, {"adaptations": 1}],
-        "deblur-wiener-1": [{"threshold": 3}],
         "deblur-super-resolution-1": [
             {"dimension": 20},
             {"lasso_atoms": 144},

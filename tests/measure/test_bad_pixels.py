@@ -49,3 +49,13 @@ def test_padding_has_its_blended_rim_and_no_say_in_the_range():
 def test_a_ground_clipped_to_black_is_no_padding():
     blobs = ndimage.gaussian_filter(np.random.default_rng(3).normal(0, 900, (80, 80)), 5)
     assert not find_padding(np.maximum(blobs + RNG.normal(0, 1, blobs.shape), 0)[None]).any()
+
+
+def test_a_steep_slope_at_the_frame_is_no_hot_line_and_a_dead_column_there_is():
+    psf, noise = pw.gaussian_psf(1.6), pw.NoiseModel(1)
+    scene = np.full((48, 48), 50.0)
+    scene[:8] = 250
+    blurred = pw.Degradation(psf, noise=noise).apply(scene)[None, 8:]
+    assert not find_bad_pixels(blurred, psf, noise).hot.any()
+    blurred[..., -1] = np.random.default_rng(0).normal(size=40)
+    assert find_bad_pixels(blurred, psf, noise).hot[0, 4:, -1].all()

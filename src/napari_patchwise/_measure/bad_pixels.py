@@ -87,12 +87,23 @@ def _find_hot(image: np.ndarray, psf: np.ndarray, noise: NoiseModel) -> np.ndarr
         *stack, rows, columns = (index[:, None] for index in where)
         sign = np.sign(filled[where] - mean[where])
         around = padded[*stack, rows + 2 + _AROUND[:, 0], columns + 2 + _AROUND[:, 1]]
+        climb = _climb_to_frame(padded, where)
         for rank, allowed in tests:
             rival, relief = _rival_and_relief(sign[:, None] * around, rank)
             margin = _margin(noise, np.maximum(sign * rival, mean[where]), least)
             excess = sign * filled[where] - rival
-            hot[where] |= excess > margin + _SHARPER * allowed * relief
+            hot[where] |= excess > margin + _SHARPER * (allowed * relief + climb)
     return hot
+
+
+def _climb_to_frame(padded: np.ndarray, where: tuple[np.ndarray, ...]) -> np.ndarray:
+    """The slope next to pixels on the frame, and 0 for others. Mirrored, it looks like a ridge."""
+    *stack, rows, columns = where
+    down = padded[*stack, rows + 3, columns + 2] - padded[*stack, rows + 4, columns + 2]
+    across = padded[*stack, rows + 2, columns + 3] - padded[*stack, rows + 2, columns + 4]
+    last_row, last_column = np.subtract(padded.shape[-2:], 5)
+    on_row, on_column = np.isin(rows, (0, last_row)), np.isin(columns, (0, last_column))
+    return abs(down) * on_row + abs(across) * on_column
 
 
 def _margin(noise: NoiseModel, level: np.ndarray, least: float) -> np.ndarray:

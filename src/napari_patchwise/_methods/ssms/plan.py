@@ -103,9 +103,9 @@ def plan_for(problem: Problem, settings: SsmsSettings, by_lasso: bool) -> Plan:
 def _tuned(problem: Problem, by_lasso: bool) -> dict[str, Any]:
     sigma, is_blurred = problem.sigma, problem.psf is not None
     return {
-        "averaging": "tapered" if by_lasso and is_blurred else "plain",
+        "averaging": "tapered" if by_lasso else "plain",
         "dimension": 8,
-        "threshold": 2.35 if is_blurred else float(np.interp(sigma, (5, 20), (2.5, 2.8))),
+        "threshold": 3.0 if is_blurred else float(np.interp(sigma, (5, 20), (2.5, 2.8))),
         "penalty": 0.2 * max(sigma, 1) ** 2 if is_blurred else 9 + sigma**2,
         "lasso_atoms": 64 if is_blurred else _LARGEST_BASIS,
         "adaptations": (1 if is_blurred else 4) if by_lasso else 2,
