@@ -1,5 +1,6 @@
 """What all panels share: a scrolling body above a fixed footer, a worker, and its messages."""
 
+import time
 import weakref
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
@@ -29,6 +30,8 @@ PANELS_CHANGED = SignalInstance((object,))
 
 NO_IMAGE = "Open an image to begin, or try File > Open Sample > Patchwise."
 _PROGRESS_STEPS = 1000
+# Seconds. Any repaint redraws the canvas too, which takes a whole core where OpenGL is in software.
+_BETWEEN_REPAINTS = 0.4
 
 
 class _Scroller(QScrollArea):
@@ -80,6 +83,7 @@ class Panel(Form):
         self.body = column()
         self.actions = row()
         self.progress = ProgressBar(max=_PROGRESS_STEPS)
+        self._repainted = 0.0
         self.cancel_button = button("Cancel", "Stop the work under way.", self.cancel)
         self.status, self.warning, self.compiling = Message(), Message(), Message()
         self._page = column(self.body)
@@ -185,7 +189,9 @@ class Panel(Form):
         PANELS_CHANGED.emit(self.viewer)
 
     def _on_progress(self, fraction: float) -> None:
-        self.progress.value = round(min(max(fraction, 0), 1) * _PROGRESS_STEPS)
+        if not self.progress.value or time.monotonic() - self._repainted > _BETWEEN_REPAINTS:
+            self.progress.value = round(min(max(fraction, 0), 1) * _PROGRESS_STEPS)
+            self._repainted = time.monotonic()
 
     def _on_ended(self, completed: bool) -> None:
         self._needs = ()
