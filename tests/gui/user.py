@@ -108,6 +108,6 @@ class User:
         QApplication.processEvents()
         native = getattr(widget, "native", widget)
         assert native.isVisible(), "A user could not see this widget."
-        assert native.isEnabled(), "A user could not use this widget."
+        self.qtbot.waitUntil(native.isEnabled, timeout=5000)  # panels follow a change after a pause
         self.until(lambda: not native.size().isEmpty())  # layouts catch up later
         return native
