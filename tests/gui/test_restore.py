@@ -110,6 +110,7 @@ def test_a_psf_layer_with_another_pixel_size_is_resampled_or_warned_of(user, mod
     user.choose(panel.damage.psf.kind, "PSF layer")
     user.choose(panel.damage.psf.layer, "psf")
     user.press(panel, panel.run_button)
+    assert "pixel size" in panel.warning.text
     assert ("resampled" if is_calibrated else "pixel for pixel") in panel.warning.text
     assert psnr(clean, model.layers["x deblurred"].data) > psnr(clean, blurred) + 2
 

@@ -9,6 +9,7 @@ from scipy import ndimage
 from skimage import data
 
 import napari_patchwise as pw
+from napari_patchwise._model.noise_words import neighbour_correlations
 from napari_patchwise._pipeline.light import keep_light
 from tests.scenes import psnr
 
@@ -203,8 +204,7 @@ def test_dense_tissue_among_bright_cells_is_not_taken_for_grain(rng, width, sigm
 def test_a_scanners_slight_smear_along_its_lines_is_found():
     noise = pw.NoiseModel(20, grain=((1, 0, 0.25),))
     noisy = pw.Degradation(noise=noise).apply(100 * spots(5, 64, 256))
-    grains = np.array(pw.restore(noisy, pw.Degradation()).noise.grain)
-    down, across = grains[:, 0] @ grains[:, 1:]
+    down, across = neighbour_correlations(pw.restore(noisy, pw.Degradation()).noise.grain)
     assert down < 0.08 and 0.15 < across < 0.35
 
 

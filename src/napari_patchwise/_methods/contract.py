@@ -182,14 +182,16 @@ def part(
         work.close()
 
 
-def stage(steps: Steps, index: int, count: int) -> Generator[float | Estimate, None, Estimate]:
+def stage(
+    steps: Steps, index: int, count: int, length: int = 1
+) -> Generator[float | Estimate, None, Estimate]:
     """Like `part`, for steps that hold estimates. Returns the last of them."""
     for step in steps:
         if isinstance(step, Estimate):
             estimate = step
             yield step
         else:
-            yield (index + step) / count
+            yield (index + length * step) / count
     return estimate
 
 

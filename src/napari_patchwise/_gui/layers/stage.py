@@ -104,7 +104,7 @@ class Stage:
         return self._turns.get(layer, 0)
 
     def settle(self) -> None:
-        """Hide what is replaced, and show again what no longer is."""
+        """Hide what is replaced, and show a layer again once its replacement is out of sight."""
         for layer in list(self._viewer.layers):
             is_replaced = layer not in self.spared and is_picture(layer) and self.is_replaced(layer)
             if is_replaced and layer.visible and layer not in self._eclipsed:

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from napari_patchwise._methods.contract import Estimate, Problem, Steps, part
+from napari_patchwise._methods.contract import Estimate, Problem, Steps, part, stage
 from napari_patchwise._methods.lowrank import quick
 from napari_patchwise._methods.lowrank.half_size import (
     half_size,
@@ -20,47 +20,51 @@ from napari_patchwise._patches.matching import as_sheet, first_frame, in_grey
 
 
 def denoise(problem: Problem, quality: str) -> Steps:
+    frames = _frames_of(problem)
     if not problem.is_movie:
-        yield from _denoise(problem, quality)
+        yield from _denoise(problem, frames, quality)
         return
-    frames = [problem.observed, *companions(problem)]
-    exposure = yield from part(_last(_denoise(long_exposure(problem, frames), quality)), 0, 6)
-    moving = yield from _last(_denoise(problem, quality), after=1 / 6)
+    exposure = yield from part(_last(denoise(long_exposure(problem, frames), quality)), 0, 6)
+    moving = yield from part(_last(_denoise(problem, frames, quality)), 1, 6, 5)
     image = where_still(moving.image, exposure.image, frames, problem.sigma)
     yield replace(moving, image=with_flashes(image, frames[0], frames[1:], problem.sigma))
 
 
-def _last(steps: Steps, after: float = 0.0) -> Generator[float, None, Estimate]:
-    """Yields the progress alone, from `after` to 1."""
+def _frames_of(problem: Problem) -> list[np.ndarray]:
+    """The observation, and then the neighbours that its groups draw on."""
+    if problem.neighbours is None:
+        return [problem.observed]
+    return [problem.observed, *(companions(problem) if problem.is_movie else problem.neighbours)]
+
+
+def _last(steps: Steps) -> Generator[float, None, Estimate]:
+    """Yields the progress alone, and returns the last estimate."""
     for step in steps:
         if isinstance(step, Estimate):
             estimate = step
         else:
-            yield after + (1 - after) * step
+            yield step
     return estimate
 
 
-def _denoise(problem: Problem, quality: str) -> Steps:
+def _denoise(problem: Problem, frames: list[np.ndarray], quality: str) -> Steps:
     if problem.has_coarser and len(problem.observed) > 1 and quality == "balanced":
         quality = "fast"  # grainy colour has little at the finest scale: 0.1 dB for half the time
     if quick.suits(problem, quality):
         yield from quick.denoise_quickly(problem)
     elif not needs_half_size(problem):
-        yield from _passes(problem, quality)
+        yield from _passes(problem, frames, quality)
     else:
-        parts = 1 + 2 ** len(problem.factors)
-        coarse = yield from part(_last(_passes(half_size(problem), quality)), 0, parts)
-        for step in _passes(problem, quality, coarse.image):
-            yield step if isinstance(step, Estimate) else (1 + (parts - 1) * step) / parts
+        half, parts = half_size(problem), 1 + 2 ** len(problem.factors)
+        coarse = yield from part(_last(_passes(half, _frames_of(half), quality)), 0, parts)
+        yield from stage(_passes(problem, frames, quality, coarse.image), 1, parts, parts - 1)
 
 
-def _passes(problem: Problem, quality: str, coarse: np.ndarray | None = None) -> Steps:
-    if problem.is_movie:
-        frames = [problem.observed, *companions(problem)]
-        noisy, estimate = as_sheet(*frames), as_sheet(*steadied(frames, problem.sigma))
-    else:
-        others = () if problem.neighbours is None else problem.neighbours
-        noisy = estimate = as_sheet(problem.observed, *others)
+def _passes(
+    problem: Problem, frames: list[np.ndarray], quality: str, coarse: np.ndarray | None = None
+) -> Steps:
+    noisy = as_sheet(*frames)
+    estimate = as_sheet(*steadied(frames, problem.sigma)) if problem.is_movie else noisy
     passes = denoising_passes(problem, quality)
     parts = 2 * len(passes)
     for number, this in enumerate(passes):
