@@ -8,8 +8,8 @@ from protocol import SET12, folder_parser, psnr, read_image
 
 import napari_patchwise as pw
 from napari_patchwise._analysis.tuning import tune_strength
-from napari_patchwise._api import prepare
 from napari_patchwise._methods.contract import finish
+from napari_patchwise._pipeline.preparing import prepare
 
 SIGMA = 25
 TRIED = SIGMA * np.arange(0.88, 1.15, 0.03)

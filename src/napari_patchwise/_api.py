@@ -1,34 +1,25 @@
-"""The public functions. Arguments are validated once, in `prepare`."""
+"""The public functions."""
 
 import os
-import warnings
-from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from napari_patchwise._methods.contract import Method, finish
-from napari_patchwise._methods.registry import AUTO, find_method
-from napari_patchwise._methods.settings import Settings, parse_settings
-from napari_patchwise._model.arrays import as_array, without_mask
-from napari_patchwise._model.checks import check_real
-from napari_patchwise._model.degradation import Degradation, task_of
+from napari_patchwise._methods.contract import finish
+from napari_patchwise._methods.registry import AUTO
+from napari_patchwise._model.degradation import Degradation
 from napari_patchwise._model.findings import warn_of_doubts
-from napari_patchwise._model.layout import Layout
 from napari_patchwise._model.noise import NoiseModel
 from napari_patchwise._model.psf_search import PsfSearch
 from napari_patchwise._model.recipe import Recipe
 from napari_patchwise._model.restoration import Restoration
-from napari_patchwise._pipeline.axes import arrange, axes_for
+from napari_patchwise._pipeline.axes import axes_for
 from napari_patchwise._pipeline.job import Job
-from napari_patchwise._pipeline.limits import check_size
+from napari_patchwise._pipeline.preparing import Spacing, damage_of, prepare
 from napari_patchwise._pipeline.run import Run
 
 Noise = float | NoiseModel | None
-Spacing = Sequence[float] | None
-
-_ROWS_AT_ONCE = 64
 
 
 def denoise(
@@ -260,94 +251,9 @@ def replay(
     return _run(prepare(observed, damage, *request))
 
 
-def damage_of(recipe: Recipe, mask: Any = None) -> Degradation:
-    if mask is not None:
-        return replace(recipe.degradation, mask=mask)
-    if recipe.needs_mask:
-        raise ValueError("This recipe's mask was too large to save with it. Give the mask too.")
-    return recipe.degradation
-
-
-def check_recipe(recipe: Recipe) -> None:
-    """All the checks that need no image."""
-    damage = damage_of(recipe, np.zeros((1, 1)) if recipe.needs_mask else None)
-    damage, chosen, parsed = _choose(damage, recipe.method, recipe.settings)
-    if not isinstance(damage.factor, tuple):
-        chosen.check(damage, parsed)
-
-
-def prepare(
-    observed: Any,
-    damage: Degradation,
-    method: str,
-    channel_axis: int | None,
-    settings: Mapping[str, Any],
-    axes: str | None = None,
-    spacing: Spacing = None,
-) -> Job:
-    """Check a request without starting it or loading a lazy array."""
-    if not isinstance(damage, Degradation):
-        raise TypeError(f"damage must be a Degradation, not {type(damage).__name__}.")
-    observed = as_array(without_mask(observed))
-    check_real("image", observed.dtype)
-    damage, chosen, parsed = _choose(damage, method, settings)
-    layout, damage, notes = arrange(observed.shape, channel_axis, axes, spacing, damage, chosen)
-    check_size(layout.shape)
-    _check_something_is_known(observed, layout, damage)
-    chosen.check(damage, parsed)
-    _warn_of_likely_mistakes(layout)
-    return Job(observed, layout, damage, chosen, parsed, notes=notes)
-
-
 def _run(job: Job) -> Restoration:
     if not job.is_lazy:
         return Run(job).result()
     from napari_patchwise._pipeline.lazy import restore_lazily  # dask is slow to import
 
     return restore_lazily(job)
-
-
-def _choose(
-    damage: Degradation, method: str, settings: Mapping[str, Any]
-) -> tuple[Degradation, Method, Settings]:
-    task = task_of(damage)
-    chosen = find_method(method, task)
-    parsed = parse_settings(chosen.settings, settings, method, task)
-    damage = replace(damage, sampling=damage.sampling or chosen.samplings[0])
-    if task == "zoom" and damage.sampling not in chosen.samplings:
-        raise ValueError(
-            f"{method} is defined on {chosen.samplings[0]} samples only. "
-            f"Leave sampling out, or use the method {AUTO!r}."
-        )
-    return damage, chosen, parsed
-
-
-def _check_something_is_known(observed: Any, layout: Layout, damage: Degradation) -> None:
-    missing = None if damage.mask is None else layout.mask_to_planes(damage.mask)
-    if hasattr(observed, "dask") or hasattr(missing, "dask"):
-        return
-    planes = layout.to_planes(observed)
-    for index in layout.indices():
-        for top in range(0, layout.plane[-2], _ROWS_AT_ONCE):
-            band = (*index, ..., slice(top, top + _ROWS_AT_ONCE), slice(None))
-            known = np.isfinite(planes[band])
-            if (known if missing is None else known & ~missing[band]).any():
-                return
-    raise ValueError(
-        "Every pixel is masked or NaN, so there is nothing to restore from. "
-        "The mask must be non-zero only where pixels are missing."
-    )
-
-
-def _warn_of_likely_mistakes(layout: Layout) -> None:
-    if (
-        layout.channel_axis is None
-        and layout.axes is None
-        and layout.stack
-        and layout.plane[1] in (3, 4)
-    ):
-        warnings.warn(
-            f"An image of shape {layout.shape} is taken as a stack of narrow planes. "
-            "If it is in colour, pass channel_axis=-1.",
-            stacklevel=4,
-        )

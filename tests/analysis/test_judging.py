@@ -7,8 +7,8 @@ import napari_patchwise as pw
 from napari_patchwise._analysis.baselines import run_baseline
 from napari_patchwise._analysis.residual import residual_of
 from napari_patchwise._analysis.tuning import tune_strength
-from napari_patchwise._api import prepare
 from napari_patchwise._methods.contract import finish
+from napari_patchwise._pipeline.preparing import prepare
 from napari_patchwise._pipeline.run import Run
 from tests.cases import damaged
 from tests.scenes import grey, psnr, tripod

@@ -9,10 +9,10 @@ from scipy import ndimage, optimize, signal
 from skimage import data
 
 import napari_patchwise as pw
-from napari_patchwise._api import prepare
 from napari_patchwise._cli.main import main
 from napari_patchwise._measure.blind.kernels import fit_taps
 from napari_patchwise._model.operators import transfer_function
+from napari_patchwise._pipeline.preparing import prepare
 from napari_patchwise._pipeline.run import Run
 from tests.scenes import psnr
 

@@ -6,12 +6,12 @@ from skimage import data
 
 import napari_patchwise as pw
 from napari_patchwise._analysis.inspection import explain_pixel
-from napari_patchwise._api import prepare
 from napari_patchwise._methods import ple
 from napari_patchwise._methods.contract import Problem
 from napari_patchwise._methods.ple.initial import start_for
 from napari_patchwise._methods.ple.plan import PleSettings, plan_for
 from napari_patchwise._methods.ple.region import Models, expect
+from napari_patchwise._pipeline.preparing import prepare
 from napari_patchwise._pipeline.run import Run
 from tests.cases import damaged
 from tests.scenes import colour, edge, grey, psnr, tripod, weave

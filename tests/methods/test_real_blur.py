@@ -11,7 +11,7 @@ from scipy import ndimage
 from skimage import data
 
 import napari_patchwise as pw
-from napari_patchwise._api import prepare
+from napari_patchwise._pipeline.preparing import prepare
 from tests.scenes import psnr
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")

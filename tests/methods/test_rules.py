@@ -10,12 +10,12 @@ import pytest
 import napari_patchwise as pw
 from napari_patchwise._analysis.baselines import run_baseline
 from napari_patchwise._analysis.inspection import explain_pixel
-from napari_patchwise._api import prepare
 from napari_patchwise._methods.contract import finish
 from napari_patchwise._methods.explanations import ClusterExplanation, GroupExplanation
 from napari_patchwise._methods.registry import METHODS
 from napari_patchwise._methods.settings import describe
 from napari_patchwise._model.degradation import TASKS
+from napari_patchwise._pipeline.preparing import prepare
 from napari_patchwise._pipeline.run import Run
 from tests.cases import CASES, damage_for, damaged, every_case
 from tests.scenes import colour, grey, psnr, tripod

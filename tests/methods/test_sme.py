@@ -7,13 +7,13 @@ from skimage import data
 
 import napari_patchwise as pw
 from napari_patchwise._analysis.inspection import explain_pixel
-from napari_patchwise._api import prepare
 from napari_patchwise._methods import sme
 from napari_patchwise._methods.sme import ANGLES, mixing
 from napari_patchwise._methods.sme.directions import DIRECTIONS
 from napari_patchwise._methods.sme.filters import Filter
 from napari_patchwise._methods.sme.frame import analyse, synthesise
 from napari_patchwise._methods.sme.interpolators import interleave, interpolate
+from napari_patchwise._pipeline.preparing import prepare
 from napari_patchwise._pipeline.run import Run
 from tests.scenes import colour, edge, grey, psnr
 

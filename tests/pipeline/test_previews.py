@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 import napari_patchwise as pw
-from napari_patchwise._api import prepare
 from napari_patchwise._methods import memo
 from napari_patchwise._methods.contract import Estimate
+from napari_patchwise._pipeline.preparing import prepare
 from napari_patchwise._pipeline.previews import Previews
 from tests.scenes import grey, psnr
 

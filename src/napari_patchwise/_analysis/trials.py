@@ -12,11 +12,11 @@ import numpy as np
 
 from napari_patchwise._analysis.baselines import run_baseline
 from napari_patchwise._analysis.metrics import Score, score
-from napari_patchwise._api import prepare
 from napari_patchwise._methods.contract import part
 from napari_patchwise._model.storage import written_whole
 from napari_patchwise._patches.compiling import watch_compilation
 from napari_patchwise._pipeline.job import Job
+from napari_patchwise._pipeline.preparing import prepare
 from napari_patchwise._pipeline.run import Run
 
 

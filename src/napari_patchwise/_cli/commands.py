@@ -11,7 +11,6 @@ import numpy as np
 from rich.console import Console
 from rich.progress import Progress
 
-from napari_patchwise._api import check_recipe
 from napari_patchwise._cli.arguments import UsageError, settings_for
 from napari_patchwise._cli.cluster import connected
 from napari_patchwise._cli.console import say
@@ -26,6 +25,7 @@ from napari_patchwise._model.degradation import Degradation, task_of
 from napari_patchwise._model.layout import check_spacing
 from napari_patchwise._model.psf_search import PsfSearch
 from napari_patchwise._model.recipe import Recipe
+from napari_patchwise._pipeline.preparing import check_recipe
 
 _STAND_IN = np.ones((1, 1))  # for a PSF that is made for each image
 

@@ -8,7 +8,6 @@ from pathlib import Path
 
 import numpy as np
 
-from napari_patchwise._api import damage_of, prepare
 from napari_patchwise._files.gate import Gate
 from napari_patchwise._files.image import Image, check_loadable, loaded, unlabelled
 from napari_patchwise._files.reading import stem_of
@@ -32,6 +31,7 @@ from napari_patchwise._model.recipe import Recipe
 from napari_patchwise._model.restoration import Restoration
 from napari_patchwise._pipeline.job import Job
 from napari_patchwise._pipeline.limits import why_beyond_memory
+from napari_patchwise._pipeline.preparing import damage_of, prepare
 from napari_patchwise._pipeline.run import Run
 
 

@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 
-from napari_patchwise._api import check_recipe
 from napari_patchwise._files.reading import format_of, naming, recipe_in
 from napari_patchwise._files.shells import join_words
 from napari_patchwise._methods.registry import METHODS
@@ -18,6 +17,7 @@ from napari_patchwise._model.noise import NoiseModel, as_noise_model
 from napari_patchwise._model.psf import box_psf, gaussian_psf
 from napari_patchwise._model.recipe import Recipe
 from napari_patchwise._model.storage import read_text
+from napari_patchwise._pipeline.preparing import check_recipe
 
 AnyPath = str | os.PathLike[str]
 

@@ -10,7 +10,6 @@ from typing import Any
 
 import numpy as np
 
-from napari_patchwise._api import Spacing, prepare
 from napari_patchwise._files.formats.ome_zarr import drafting
 from napari_patchwise._files.gate import Gate
 from napari_patchwise._files.image import Image
@@ -23,6 +22,7 @@ from napari_patchwise._model.layout import result_dtype
 from napari_patchwise._model.operators import enlarged
 from napari_patchwise._model.recipe import Recipe
 from napari_patchwise._pipeline.job import Job
+from napari_patchwise._pipeline.preparing import Spacing, prepare
 from napari_patchwise._pipeline.tile_runs import FinishedTile, restored_tiles
 from napari_patchwise._pipeline.tiles import tile_spans
 

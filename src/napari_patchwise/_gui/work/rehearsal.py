@@ -10,12 +10,12 @@ from contextlib import suppress
 import numpy as np
 import psutil
 
-from napari_patchwise._api import prepare
 from napari_patchwise._methods.registry import AUTO, METHODS
 from napari_patchwise._model.degradation import Degradation
 from napari_patchwise._model.masks import random_mask
 from napari_patchwise._model.psf import gaussian_psf
 from napari_patchwise._pipeline.job import Job
+from napari_patchwise._pipeline.preparing import prepare
 from napari_patchwise._pipeline.run import Run
 
 _SIDE, _SIGMA = 64, 8

@@ -10,7 +10,6 @@ from dask.base import tokenize
 from napari.layers import Image
 
 from napari_patchwise._analysis.metrics import peak_of
-from napari_patchwise._api import prepare
 from napari_patchwise._gui.layers.placement import pixels_of
 from napari_patchwise._methods.contract import finish
 from napari_patchwise._model.degradation import Degradation
@@ -19,6 +18,7 @@ from napari_patchwise._model.layout import Layout
 from napari_patchwise._model.noise import as_noise_model, cut_noise
 from napari_patchwise._pipeline.job import Job
 from napari_patchwise._pipeline.limits import why_too_large
+from napari_patchwise._pipeline.preparing import prepare
 from napari_patchwise._pipeline.previews import Previews
 from napari_patchwise._pipeline.sampling import Index
 from napari_patchwise._pipeline.tiles import margins_of_tile
