@@ -8,7 +8,7 @@ as that of filtered noise does and that of a scene does not.
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cache, lru_cache
+from functools import cache, lru_cache, partial
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -18,6 +18,7 @@ from napari_patchwise._measure.noise_blocks import RADIUS, SIDE
 from napari_patchwise._measure.noise_frames import Frame
 from napari_patchwise._model.noise import NoiseModel, drift_at
 from napari_patchwise._model.noise_grain import Grains, opponent_axes, profile
+from napari_patchwise._patches.threads import side_by_side
 
 # From fine to coarse: the block's side in units of SIDE, and a ring of its lowest coefficients.
 _BANDS = ((1, 6, 11), (1, 4, 6), (1, 2, 4), (2, 2, 4), (4, 2, 4))
@@ -72,7 +73,8 @@ class Spectrometer:
 
     def __init__(self, frames: Sequence[Frame]) -> None:
         self._found: dict[tuple[NoiseModel, ...], list[list[_Band]]] = {}
-        self._samples = {scale: _sample(frames, scale) for scale in _MOST_BLOCKS}
+        samples = side_by_side(partial(_sample, frames), _MOST_BLOCKS)
+        self._samples = dict(zip(_MOST_BLOCKS, samples, strict=True))
 
     def grains(self, laws: Sequence[NoiseModel]) -> tuple[Grains, Grains]:
         """Of brightness and of colour, with shares in units of each channel's law.

@@ -6,6 +6,8 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import linalg, ndimage
 
+from napari_patchwise._patches.threads import side_by_side
+
 _LEAST_LINES, _LEAST_LENGTH = 24, 32
 _SIGNIFICANT = 10.0  # over the root of the number of lines; chance gives about 3
 _FAINTEST, _STRONGEST = 0.08, 5.0  # over the noise of a pixel; stronger lines are the scene's
@@ -25,10 +27,13 @@ def without_stripes(values: np.ndarray, stripes: Sequence[float]) -> np.ndarray:
     if not any(stripes):
         return values
     values = values.copy()
-    for index in np.ndindex(values.shape[:-2]):
+
+    def flatten(index: tuple[int, ...]) -> None:
         for plane, size in zip((values[index], values[index].T), stripes, strict=True):
             if size and len(plane) > 2 and plane.shape[1] >= _SEGMENTS:
                 plane -= _row_offsets(plane, size)[:, None]
+
+    side_by_side(flatten, np.ndindex(values.shape[:-2]))
     return values
 
 

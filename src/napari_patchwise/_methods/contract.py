@@ -37,6 +37,8 @@ class Problem:
         The level of the noise, which is white. It may be 0, except for the task "denoise".
     has_coarser
         Whether the noise was grainy, so that a run at half the size supplies the coarse scales.
+    is_halved
+        Whether this is such a run, at half the size or less.
     neighbours
         (frames, channels, *space): nearby frames of a stack, if the method asked for any.
     factor
@@ -63,6 +65,7 @@ class Problem:
     factor: Any = 1
     sampling: str = "point"
     has_coarser: bool = False
+    is_halved: bool = False
     neighbours: np.ndarray | None = None
     spacing: tuple[float, ...] | None = None
     law: VarianceLaw | None = None

@@ -45,6 +45,14 @@ def in_order(
         pool.shutdown(cancel_futures=True)
 
 
+def side_by_side(function: Callable[..., Result], *columns: Iterable[Any]) -> list[Result]:
+    """`map` on all cores, for a few large pieces such as channels. A lone one starts no thread."""
+    rows = list(zip(*columns, strict=True))
+    if len(rows) == 1:
+        return [function(*rows[0])]
+    return list(in_order(lambda row: function(*row), rows))
+
+
 @cache
 def _controller() -> ThreadpoolController:
     return ThreadpoolController()

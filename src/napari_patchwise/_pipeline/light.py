@@ -5,6 +5,7 @@ from scipy import fft, ndimage
 
 from napari_patchwise._model.noise import NoiseModel, channel_models, drift_over
 from napari_patchwise._model.noise_grain import power
+from napari_patchwise._patches.threads import side_by_side
 
 _REGION = 33  # px; a narrower one keeps the light of smaller regions, and lets more noise back
 _REACH = 7
@@ -25,16 +26,19 @@ _NORMS = np.linalg.norm(_ABOVE_GROUND, axis=1)
 def keep_light(estimate: np.ndarray, observed: np.ndarray, noise: NoiseModel) -> None:
     """Corrects `estimate` in place. Both are (channels, *space), with NaN where not observed."""
     models = channel_models(noise, (), len(estimate))
-    for channel, model in enumerate(models):
+
+    def correct(channel: np.ndarray, seen: np.ndarray, model: NoiseModel) -> None:
         sizes = _noise_in_spots(model, len(models))
-        for index in np.ndindex(estimate.shape[1:-2]):
-            plane = estimate[channel][index]
-            residual = observed[channel][index] - plane
+        for index in np.ndindex(channel.shape[:-2]):
+            plane = channel[index]
+            residual = seen[index] - plane
             residual[np.isnan(residual)] = 0
             if model.gain or model.law:
                 residual -= _give_back_regions(plane, residual, model)
             if min(plane.shape) > 2 * _REACH:
                 _give_back_spots(plane, residual, model, sizes)
+
+    side_by_side(correct, estimate, observed, models)
 
 
 def _give_back_regions(plane: np.ndarray, residual: np.ndarray, noise: NoiseModel) -> np.ndarray:

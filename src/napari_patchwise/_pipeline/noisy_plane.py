@@ -84,6 +84,8 @@ class NoisyPlane:
             self._noises.append(noise.scaled(settings.strength))
         if halvings and is_grainy(self._noise, len(self._values)):
             self._planes[0].problem = replace(self._planes[0].problem, has_coarser=True)
+            for plane in self._planes[1:]:
+                plane.problem = replace(plane.problem, is_halved=True)
         self.problem = self._planes[0].problem
 
     def steps(self, run: Callable[[Problem], Steps], intermediate: bool) -> Steps:

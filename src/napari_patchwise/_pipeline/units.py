@@ -7,7 +7,8 @@ import numpy as np
 from napari_patchwise._measure.intensity import IntensityRange
 from napari_patchwise._model.noise import NoiseModel, channel_models, drift_over
 from napari_patchwise._model.noise_grain import coarse_power
-from napari_patchwise._model.noise_stabiliser import stabiliser_for
+from napari_patchwise._model.noise_stabiliser import Stabiliser, stabiliser_for
+from napari_patchwise._patches.threads import side_by_side
 from napari_patchwise._pipeline.whitening import Whitening, is_white
 
 WORKING_SPAN = 255.0
@@ -63,8 +64,8 @@ class StabilisedUnits:
         self.sigma = sigma * self._scale
 
     def to_working(self, values: np.ndarray) -> np.ndarray:
-        pairs = zip(self._stabilisers, values, strict=True)
-        return self._evened([stabiliser.forward(plane) for stabiliser, plane in pairs])
+        planes = side_by_side(lambda one, plane: one.forward(plane), self._stabilisers, values)
+        return self._evened(planes)
 
     def result_to_working(self, values: np.ndarray) -> np.ndarray:
         pairs = zip(self._stabilisers, values, strict=True)
@@ -73,8 +74,8 @@ class StabilisedUnits:
     def from_working(self, values: np.ndarray) -> np.ndarray:
         if self._whitening is not None:
             values = self._whitening.undo(values)
-        pairs = zip(self._stabilisers, values / self._scales(values.shape), strict=True)
-        return np.array([stabiliser.inverse(plane) for stabiliser, plane in pairs])
+        means = values / self._scales(values.shape)
+        return np.array(side_by_side(Stabiliser.inverse, self._stabilisers, means))
 
     def _evened(self, planes: list[np.ndarray]) -> np.ndarray:
         values = (np.array(planes) * self._scales(planes[0].shape)).astype(np.float32)
