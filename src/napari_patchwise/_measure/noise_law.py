@@ -82,8 +82,9 @@ def _measure_bin(blocks: Blocks, members: np.ndarray) -> tuple[float, ...]:
     least = int(np.ceil(max(_CALM_SHARE * len(members), _LEAST_EVIDENCE / blocks.worth)))
     count = least
     for _ in range(4):
-        variance = _mean_without_outliers(fine[:count])
-        count = max(least, int(np.searchsorted(coarse, 1.2 * variance)))
+        variance, before = _mean_without_outliers(fine[:count]), count
+        if (count := max(least, int(np.searchsorted(coarse, 1.2 * variance)))) == before:
+            break
     calm = members[:count]
     excess = max(float(np.median(coarse[:count])) / variance - 1, 0) if variance else 0
     chance = np.sqrt(2 / (len(calm) * blocks.worth))

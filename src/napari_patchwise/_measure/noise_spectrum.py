@@ -118,7 +118,7 @@ class Spectrometer:
         """Those of the brightness and, if there are any, of the colour differences together."""
         if tuple(laws) in self._found:
             return self._found[tuple(laws)]
-        found = self._found[tuple(laws)] = [[] for _ in laws[:2]]
+        wanted = []  # brightness and colour in turn
         for scale, (coefficients, levels, places, fresh) in self._samples.items():
             if len(levels) * fresh < _LEAST_BLOCKS:
                 break
@@ -130,11 +130,13 @@ class Spectrometer:
                 sizes = np.sqrt(np.mean(sizes**2, axis=1, keepdims=True))
             weighed = coefficients / sizes[..., None].astype(np.float32)
             powers = np.square(opponent_axes(len(laws)).astype(np.float32) @ weighed)
+            colour = powers[:, 1:].reshape(-1, SIDE**2)
             for ring in (r for band, r in zip(_BANDS, _RINGS, strict=True) if band[0] == scale):
-                found[0].append(_calm_band(powers[:, 0], ring, fresh, _CALM_SHARE))
+                wanted.append((powers[:, 0], ring, fresh, _CALM_SHARE))
                 if len(laws) > 1:
-                    colour = powers[:, 1:].reshape(-1, SIDE**2)
-                    found[1].append(_calm_band(colour, ring, fresh, _CALM_COLOUR_SHARE))
+                    wanted.append((colour, ring, fresh, _CALM_COLOUR_SHARE))
+        bands, kinds = side_by_side(lambda these: _calm_band(*these), wanted), min(len(laws), 2)
+        found = self._found[tuple(laws)] = [bands[kind::kinds] for kind in range(kinds)]
         return found
 
 

@@ -6,6 +6,7 @@ the next its coarse scales.
 """
 
 import math
+from functools import reduce
 
 import numpy as np
 from scipy import ndimage
@@ -45,12 +46,13 @@ def halved(values: np.ndarray) -> np.ndarray:
     """The means of the known pixels in squares of four."""
     spare = [(0, 0)] * (values.ndim - 2) + [(0, size % 2) for size in values.shape[-2:]]
     even = np.pad(values, spare, "edge") if np.any(spare) else values
-    corners = np.array([even[..., row::2, column::2] for row, column in np.ndindex(2, 2)])
+    corners = [even[..., row::2, column::2] for row, column in np.ndindex(2, 2)]
+    means = reduce(np.add, corners) / 4
+    if not np.isnan(means).any():
+        return means
     known = ~np.isnan(corners)
-    if known.all():
-        return corners.mean(axis=0)
     counts = known.sum(axis=0)
-    return np.where(counts, corners.sum(axis=0, where=known) / np.maximum(counts, 1), np.nan)
+    return np.where(counts, np.sum(corners, axis=0, where=known) / np.maximum(counts, 1), np.nan)
 
 
 def merged(fine: np.ndarray, coarse: np.ndarray, noise: NoiseModel) -> np.ndarray:
@@ -98,7 +100,9 @@ def _smoothed(values: np.ndarray) -> np.ndarray:
 def _doubled(values: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
     """Smoothly enlarged to `shape`, such that `halved` gives `values` back."""
     for axis in (values.ndim - 2, values.ndim - 1):
-        first = ndimage.correlate1d(values, _SPLIT, axis)
-        pairs = np.stack([first, 2 * values - first], axis + 1)
+        pairs = np.empty((*values.shape[: axis + 1], 2, *values.shape[axis + 1 :]), values.dtype)
+        first, second = np.moveaxis(pairs, axis + 1, 0)
+        ndimage.correlate1d(values, _SPLIT, axis, output=first)
+        np.subtract(2 * values, first, out=second)
         values = pairs.reshape(*values.shape[:axis], -1, *values.shape[axis + 1 :])
     return values[..., : shape[-2], : shape[-1]]

@@ -8,6 +8,7 @@ from scipy import fft
 from napari_patchwise._model.filling import fill_smoothly
 from napari_patchwise._model.noise import NoiseModel
 from napari_patchwise._model.noise_grain import coarse_power, opponent_axes, power
+from napari_patchwise._patches.threads import side_by_side
 
 # Of power. More would magnify what strays from the model; less would smooth away fine detail.
 _MOST_GAIN = 7.0
@@ -41,9 +42,12 @@ class Whitening:
     def _filter(self, values: np.ndarray, exponent: int) -> np.ndarray:
         axes = opponent_axes(len(values)).astype(np.float32)
         opponent = np.tensordot(axes, values, 1)
-        for number, plane in enumerate(opponent):
+
+        def filter_channel(number: int) -> None:
             gain = self._gains[min(number, 1)] ** exponent
-            plane[...] = fft.idctn(fft.dctn(plane) * gain)
+            opponent[number] = fft.idctn(fft.dctn(opponent[number]) * gain)
+
+        side_by_side(filter_channel, range(len(opponent)))
         return np.tensordot(axes.T, opponent, 1)
 
 

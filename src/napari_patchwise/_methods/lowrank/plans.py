@@ -63,7 +63,7 @@ _PASSES = {
     ),
     ("balanced", "halved colour"): (
         Pass(Search(3, 16, 3, 32), 4.3, 4),
-        Pass(Search(4, 64, 4, 32), 1.15, 3, feedback=0.1),
+        Pass(Search(4, 48, 4, 32), 1.3, 2, feedback=0.1),
     ),
     ("best", "normal"): (
         Pass(Search(7, 48, 5, 32), 1.85, 2),
