@@ -1,8 +1,9 @@
-"""Denoise with no settings: microscopes, cameras, textures, clean pictures, time. Prints Markdown.
+"""Denoise with no settings: microscopes, cameras, faint scenes, textures and more. Prints Markdown.
 
-python benchmarks/real_noise.py FOLDER [--parts microscopes cameras textures clean time]
+python benchmarks/real_noise.py FOLDER [--parts microscopes cameras faint textures clean time]
 """
 
+import warnings
 from functools import partial
 
 import numpy as np
@@ -22,9 +23,9 @@ def denoised(image, **arguments):
     return pw.denoise(image, channel_axis=-1 if image.ndim == 3 else None, **arguments)
 
 
-def best_blur(truth, noisy):
+def best_blur(truth, noisy, widths=BLUR_WIDTHS):
     best = -np.inf
-    for width in BLUR_WIDTHS:
+    for width in widths:
         score = psnr(truth, ndimage.gaussian_filter(noisy, width, axes=(0, 1)))
         if score < best:
             break
@@ -65,6 +66,22 @@ def cameras(folder):
     print_sets(folder, "camera")
 
 
+def faint(folder):
+    print_head("Noise over contrast", "Lead over the best blur", "Least lead", "Warned")
+    paths = sorted((folder / "data" / "fmd").glob("*_3_truth.png"))
+    scenes = [read_image(folder, f"fmd/{path.name}") for path in paths]
+    for ratio in (2, 4, 8):
+        leads, warned = [], 0
+        for scene in scenes:
+            noisy = pw.Degradation(noise=ratio * scene.std()).apply(scene)
+            with warnings.catch_warnings(record=True, action="always") as said:
+                ours = psnr(scene, denoised(noisy))
+            leads.append(ours - best_blur(scene, noisy, 3 * BLUR_WIDTHS))
+            warned += bool(said)
+        lead, least = f"{np.mean(leads):+.2f}", f"{min(leads):+.2f}"
+        print_row(str(ratio), lead, least, f"{warned} of {len(scenes)}")
+
+
 def textures(folder):
     print_head("White noise of sigma", "Mean cost of estimating it", "Worst", "On")
     scenes = {name: read_image(folder, f"classic/{name}.png") for name in TEXTURES}
@@ -99,6 +116,6 @@ def time(folder):
 
 
 if __name__ == "__main__":
-    arguments, parts = parse_parts(__doc__, microscopes, cameras, textures, clean, time)
+    arguments, parts = parse_parts(__doc__, microscopes, cameras, faint, textures, clean, time)
     for part in parts:
         part(arguments.folder)

@@ -1,6 +1,7 @@
 """Noise as real detectors make it, removed with no settings."""
 
 import io
+import warnings
 
 import numpy as np
 import pytest
@@ -122,6 +123,40 @@ def test_faint_spots_keep_their_light(rng):
     assert (result - 20)[light > 0.01].sum() > 0.75 * light.sum()
 
 
+def test_the_light_of_a_smeared_spot_is_not_counted_twice():
+    light = 6 * spots(1.0)
+    estimate = ndimage.gaussian_filter(light, 1.5)[None]
+    keep_light(estimate, light[None], pw.NoiseModel(1))
+    assert estimate.max() > 0.85 * light.max()
+    assert estimate.sum() == pytest.approx(light.sum(), rel=0.2)
+
+
+def test_noise_alone_is_given_back_as_no_spots(rng):
+    estimate = np.zeros((1, 768, 768))
+    keep_light(estimate, rng.normal(size=estimate.shape), pw.NoiseModel(1))
+    assert abs(estimate).max() < 0.3
+
+
+def test_faint_objects_in_white_noise_leave_their_ground_empty(rng):
+    scene = 1.5 * (spots(5, gap=64, side=192) > 0.4)
+    noisy = scene + rng.normal(size=scene.shape)
+    ground = ndimage.distance_transform_edt(scene == 0) > 10
+    assert pw.denoise(noisy)[ground].std() < ndimage.gaussian_filter(noisy, 6)[ground].std()
+
+
+def test_a_faint_fine_grating_survives(rng):
+    rows, columns = np.indices((128, 128))
+    grating = 0.35 * np.sin(1.2 * columns + 0.5 * rows)
+    result = pw.denoise(grating + rng.normal(size=grating.shape), noise=1)
+    assert error(result, grating) < 0.6 * grating.std()
+
+
+def test_a_scene_that_drowns_in_noise_is_warned_of(rng):
+    noisy = PHOTO + rng.normal(0, 4 * PHOTO.std(), PHOTO.shape)
+    with pytest.warns(UserWarning, match="several times as strong as the picture's contrast"):
+        beats_any_blur(noisy, PHOTO)
+
+
 def test_dense_impulses_are_removed_unless_they_are_to_be_kept(rng):
     dice = rng.random(PHOTO.shape)
     noisy = np.where(dice < 0.025, 0, np.where(dice > 0.975, 255, PHOTO))
@@ -198,6 +233,7 @@ def test_dense_tissue_among_bright_cells_is_not_taken_for_grain(rng, width, sigm
     tissue = ndimage.gaussian_filter(rng.normal(size=(256, 256)), width)
     clean = tissue / tissue.std() + 15 * spots(2.5, 64, 256)
     noisy = clean + rng.normal(0, sigma, clean.shape)
+    warnings.filterwarnings("ignore", "The noise is several times")  # true of the faintest tissue
     assert psnr(clean, pw.denoise(noisy)) > psnr(clean, pw.denoise(noisy, noise=sigma)) - 0.5
 
 

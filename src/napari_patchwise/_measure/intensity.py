@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import ndimage
 
+from napari_patchwise._measure.faintness import Spread, measure_spread
 from napari_patchwise._measure.padding import find_padding
 
 _BLOCK = 6
@@ -27,6 +28,7 @@ class IntensityRange:
     high: float
     scene_high: float | None = None
     mean: float = 0.0
+    spread: Spread | None = None
 
     @property
     def span(self) -> float:
@@ -58,7 +60,8 @@ def measure_range(planes: Sequence[np.ndarray]) -> IntensityRange:
     steps = abs(np.diff(unsorted[::7]))
     grain = np.median(steps[np.isfinite(steps)]) if np.isfinite(steps).any() else np.inf
     has_scene = scene_high - low > _SCENE_STEPS * grain
-    return IntensityRange(low, high, scene_high if has_scene else None, float(values.mean()))
+    mean, spread = float(values.mean()), measure_spread(unsorted)
+    return IntensityRange(low, high, scene_high if has_scene else None, mean, spread)
 
 
 def scene_under_lamps(values: np.ndarray, intensity: IntensityRange) -> IntensityRange | None:

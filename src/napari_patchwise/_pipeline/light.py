@@ -10,9 +10,15 @@ from napari_patchwise._patches.threads import side_by_side
 _REGION = 33  # px; a narrower one keeps the light of smaller regions, and lets more noise back
 _REACH = 7
 _WIDTHS = np.array([1.0, 1.5, 2.2])  # of the spots that are looked for, in px
+# A filter smears a spot as well as dimming it. A halo this many times as wide is fitted with it, or
+# that light would count twice.
+_HALO = 2.0
+_HALO_DOUBT = 2.0  # shrinks it: more lets less noise into a spot's light, and counts more twice
 # In standard deviations of the noise. Lower ones give back fainter spots, and invent more.
 _MISSING = 2.0  # how much of a spot the estimate must lack
-_DOUBTFUL, _CERTAIN = 4.2, 5.0  # how clearly the data show it; chance gives 5 in one of 10 pictures
+_DOUBTFUL, _CERTAIN = 4.2, 5.0  # how clearly the data show it, in a picture of many spots
+_IF_RARE = 1.0  # is added to both where spots are no more common than chance makes them
+_BY_CHANCE = 2e-5  # doubtful spots of one sign a pixel, in white noise
 _GRAIN_DOUBT = 1.3  # a power: real grain is uneven, and has far more large blobs than its model
 _ROUND = 0.85  # the least likeness to a spot, which keeps edges and lines out
 _CLEAR_OF_CLIPPING = 1.5, 2.5  # from no trust in the data to all; one step would draw a contour
@@ -21,6 +27,8 @@ _STEPS = np.arange(-_REACH, _REACH + 1)
 _SPOTS = np.exp(-np.add.outer(_STEPS**2, _STEPS**2).ravel() / (2 * _WIDTHS[:, None] ** 2))
 _ABOVE_GROUND = _SPOTS - _SPOTS.mean(axis=1, keepdims=True)
 _NORMS = np.linalg.norm(_ABOVE_GROUND, axis=1)
+_SHAPES = np.stack([_SPOTS, _SPOTS ** (1 / _HALO**2)], axis=1)
+_FITS = np.linalg.solve(_SHAPES @ _SHAPES.swapaxes(1, 2) + np.diag([0, _HALO_DOUBT]), _SHAPES)
 
 
 def keep_light(estimate: np.ndarray, observed: np.ndarray, noise: NoiseModel) -> None:
@@ -77,11 +85,23 @@ def _give_back_spots(
     clearness = np.sign(missing) * seen / (deviation * sizes + 1e-300)
     clearness *= seen**2 > _ROUND**2 * (seen**2 + rest)
     best = np.arange(len(rows)), clearness.argmax(axis=1)
-    share = np.clip((clearness[best] - _DOUBTFUL) / (_CERTAIN - _DOUBTFUL), 0, 1)
-    heights, chosen = share * (missing / _NORMS)[best], share > 0
-    spots = heights[chosen, None] * _SPOTS[best[1][chosen]]
+    clear = clearness[best] - _IF_RARE * _rarity(clearness[best], missing[best] > 0, plane.size)
+    share = np.clip((clear - _DOUBTFUL) / (_CERTAIN - _DOUBTFUL), 0, 1)
+    chosen = share > 0
+    widths = best[1][chosen]
+    heights = np.einsum("sij,sj->si", _FITS[widths], lost[chosen]) * share[chosen, None]
+    spots = np.einsum("si,sij->sj", heights, _SHAPES[widths])
     shaped = spots.reshape(-1, _STEPS.size, _STEPS.size)
     np.add.at(plane, (around[0][chosen], around[1][chosen]), shaped)
+
+
+def _rarity(clearness: np.ndarray, is_bright: np.ndarray, pixels: int) -> np.ndarray:
+    """For each spot, the share of those of its sign that chance could explain. Noise makes as many
+    dark spots as bright ones, even where it strays from its model."""
+    counts = np.bincount(is_bright[clearness > _DOUBTFUL], minlength=2)
+    chance = np.maximum(counts[::-1], _BY_CHANCE * pixels)
+    most = chance + 2 * np.sqrt(chance) + 1
+    return (most / np.maximum(counts, most))[is_bright.astype(int)]
 
 
 def _candidates(

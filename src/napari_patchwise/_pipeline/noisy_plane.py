@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from napari_patchwise._measure.faintness import doubts_of_faintness
 from napari_patchwise._measure.intensity import IntensityRange
 from napari_patchwise._measure.noise_frames import is_grey
 from napari_patchwise._measure.noise_impulses import find_impulses
@@ -17,7 +18,13 @@ from napari_patchwise._model.degradation import Degradation, task_of
 from napari_patchwise._model.noise import NoiseModel, binned_noise
 from napari_patchwise._pipeline.light import keep_light
 from napari_patchwise._pipeline.plane import MOSTLY_KNOWN, Plane
-from napari_patchwise._pipeline.scales import count_halvings, halved, is_grainy, merged
+from napari_patchwise._pipeline.scales import (
+    count_halvings,
+    halved,
+    is_grainy,
+    left_over_on_ground,
+    merged,
+)
 from napari_patchwise._pipeline.sharpened_plane import SharpenedPlane
 
 
@@ -74,9 +81,13 @@ class NoisyPlane:
         self._values = frames[0]
         self._denoises = denoises and all(m.sigma or m.gain for m in self._noise.each)
 
-        halvings = 0
+        intensity, is_alone = context.intensity, len(frames) == 1 and self._values.ndim == 3
+        halvings, self._doubts = 0, []
         if self._denoises and np.isfinite(self._values).mean() > MOSTLY_KNOWN:
-            halvings = count_halvings(noise, context.intensity, self._values.shape)
+            halvings = count_halvings(noise, intensity, self._values.shape, is_alone)
+            self._on_ground = left_over_on_ground(noise, intensity, len(self._values))
+            if is_alone:
+                self._doubts = doubts_of_faintness(intensity.spread, noise, intensity.mean)
         self._planes, self._noises = [context.plane(frames, noise)], [self._noise]
         for number in range(1, halvings + 1):
             frames, noise = list(map(halved, frames)), binned_noise(noise)
@@ -115,7 +126,7 @@ class NoisyPlane:
         estimate = self._planes[number].finish(estimate)
         image = estimate.image
         if coarse is not None:
-            image = merged(image, coarse, self._noises[number])
+            image = merged(image, coarse, self._noises[number], self._on_ground)
         if number:
             return replace(estimate, image=image)
         if self._denoises:
@@ -124,4 +135,4 @@ class NoisyPlane:
             np.copyto(image, self._given, where=np.isnan(self._values) & ~np.isnan(self._given))
         if len(image) < self._channels:
             image = image.repeat(self._channels, axis=0)
-        return replace(estimate, image=image)
+        return replace(estimate, image=image, findings=(*estimate.findings, *self._doubts))
