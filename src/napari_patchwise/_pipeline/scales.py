@@ -23,6 +23,7 @@ _TRUSTED_PHOTONS = 0.3, 1.5  # from none to all of a pixel's estimate is used
 # The scene's variance over the noise's, under which it is halved once, twice and three times.
 # Higher ones leave fewer fibres on empty ground, and less fine texture.
 _FAINT = 0.09, 0.07, 0.01
+_FAINT_IN_PHOTONS = 0.3, 0.07, 0.01  # a detector's noise strays more from its model
 _MOST_HALVINGS = 5
 _SMALLEST = 16
 _HANDOVER = 1.0  # in coarse pixels; wider trusts the finer size with more scales
@@ -43,7 +44,8 @@ def count_halvings(
     count = _halvings_for_noise(noise, intensity, shape[0])
     if is_alone:
         share = scene_share(intensity.spread, noise, intensity.mean)
-        count = max(count, sum(share < limit for limit in _FAINT))
+        limits = _FAINT_IN_PHOTONS if noise.gain or noise.law else _FAINT
+        count = max(count, sum(share < limit for limit in limits))
     return max(min(count, _MOST_HALVINGS, int(math.log2(min(shape[-2:]) / _SMALLEST))), 0)
 
 
