@@ -111,7 +111,7 @@ def time(folder):
         "fmd/WideField_BPAE_B",
         "camera/d800_iso3200",
     ):
-        seconds = timed(partial(denoised, read_image(folder, f"{name}_2_noisy.png")), repeats=3)[1]
+        seconds = timed(partial(denoised, read_image(folder, f"{name}_2_noisy.png")), repeats=9)[1]
         print_row(name, seconds, f"{seconds / unit:.3f}")
 
 

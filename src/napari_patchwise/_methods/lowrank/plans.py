@@ -63,7 +63,7 @@ _PASSES = {
     ),
     ("balanced", "halved colour"): (
         Pass(Search(3, 16, 3, 32), 4.3, 4),
-        Pass(Search(4, 48, 4, 32), 1.3, 2, feedback=0.1),
+        Pass(Search(4, 32, 4, 32), 1.5, 2, feedback=0.1),
     ),
     ("best", "normal"): (
         Pass(Search(7, 48, 5, 32), 1.85, 2),
@@ -142,7 +142,9 @@ def denoising_passes(problem: Problem, quality: str) -> tuple[Pass, ...]:
         regime = "light"
     else:
         regime = "heavy" if problem.sigma > _HEAVY_NOISE else "normal"
-    return _PASSES.get((quality, regime), _PASSES[quality, "normal"])
+    passes = _PASSES.get((quality, regime), _PASSES[quality, "normal"])
+    # The last pass has the widest patches, whose scales the coarser size supplies.
+    return passes[:-1] if problem.has_coarser and quality == "balanced" else passes
 
 
 @dataclass(frozen=True)
