@@ -1,7 +1,7 @@
 """Noise as real detectors make it, removed with no settings."""
 
 import io
-import warnings
+from contextlib import nullcontext
 
 import numpy as np
 import pytest
@@ -228,13 +228,15 @@ def test_clean_fur_is_not_taken_for_a_cameras_grain():
     assert psnr(fur, pw.denoise(fur, channel_axis=-1, quality="fast")) > 40
 
 
-@pytest.mark.parametrize(("width", "sigma"), [(2, 1.5), (4, 1.5), (4, 3)])
-def test_dense_tissue_among_bright_cells_is_not_taken_for_grain(rng, width, sigma):
+@pytest.mark.parametrize(
+    ("width", "sigma", "drowns"), [(2, 1.5, False), (4, 1.5, False), (4, 3, True)]
+)
+def test_dense_tissue_among_bright_cells_is_not_taken_for_grain(rng, width, sigma, drowns):
     tissue = ndimage.gaussian_filter(rng.normal(size=(256, 256)), width)
     clean = tissue / tissue.std() + 15 * spots(2.5, 64, 256)
     noisy = clean + rng.normal(0, sigma, clean.shape)
-    warnings.filterwarnings("ignore", "The noise is several times")  # true of the faintest tissue
-    assert psnr(clean, pw.denoise(noisy)) > psnr(clean, pw.denoise(noisy, noise=sigma)) - 0.5
+    with pytest.warns(UserWarning, match="several times") if drowns else nullcontext():
+        assert psnr(clean, pw.denoise(noisy)) > psnr(clean, pw.denoise(noisy, noise=sigma)) - 0.5
 
 
 def test_a_scanners_slight_smear_along_its_lines_is_found():

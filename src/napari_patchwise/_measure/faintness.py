@@ -7,7 +7,7 @@ import numpy as np
 
 from napari_patchwise._model.findings import Finding
 from napari_patchwise._model.noise import NoiseModel
-from napari_patchwise._model.noise_grain import coarse_power, total_share
+from napari_patchwise._model.noise_grain import coarseness
 
 _LEAST_BLOCKS = 25
 _NOISE_ERROR = 0.02  # of its variance; more takes a faint fine texture for an error
@@ -68,5 +68,4 @@ def doubts_of_faintness(spread: Spread | None, noise: NoiseModel, level: float) 
 
 def _noise_in_blocks(spread: Spread, noise: NoiseModel) -> float:
     """The share of its variance that a block's mean holds, at most."""
-    grains = noise.spectra[0]
-    return min(coarse_power(grains) / total_share(grains) / spread.pixels, 1)
+    return min(coarseness(noise.spectra[0]) / spread.pixels, 1)

@@ -28,7 +28,7 @@ from napari_patchwise._measure.noise_spectrum import Spectrometer, block_powers
 from napari_patchwise._measure.noise_stripes import measure_stripes, without_stripes
 from napari_patchwise._model.findings import Finding
 from napari_patchwise._model.noise import MAX_CORRELATION, NoiseModel, drift_at, with_parts
-from napari_patchwise._model.noise_grain import Grains, coarse_power, total_share
+from napari_patchwise._model.noise_grain import Grains, coarseness, total_share
 from napari_patchwise._model.noise_words import neighbour_correlations
 
 # Ratios of standard deviations. A camera's channels are better served by one law than by three.
@@ -138,7 +138,7 @@ def _fit_channels(frames: list[Frame], is_white: bool) -> tuple[list[NoiseModel]
             grain, colour = again
         else:  # the new law already has the level of the first spectrum
             grain, colour = (_divided(grains, total_share(grain)) for grains in (grain, colour))
-    is_doubtful = bool(grain) and coarse_power(grain) > 4 * total_share(grain)
+    is_doubtful = bool(grain) and coarseness(grain) > 4
     is_doubtful = is_doubtful and spectrometer.may_be_tissue(laws)
     return [_with_grains(law, grain, colour) for law in laws], is_doubtful
 

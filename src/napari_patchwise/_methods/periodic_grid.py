@@ -15,7 +15,7 @@ from napari_patchwise._model.operators import (
     margins_of,
     transfer_function,
 )
-from napari_patchwise._patches.threads import in_order
+from napari_patchwise._patches.threads import side_by_side
 
 _SLAB = 8  # planes of a volume that one thread transforms at a time
 _LEAST_SHARED = 200_000  # voxels; with fewer, starting threads costs more than they save
@@ -126,4 +126,4 @@ def _in_slabs(
     if not is_shared:
         return work(slice(None))
     slabs = [slice(start, start + _SLAB) for start in range(0, length, _SLAB)]
-    return np.concatenate(list(in_order(work, slabs)), axis)
+    return np.concatenate(side_by_side(work, slabs), axis)

@@ -41,6 +41,11 @@ def coarse_power(grains: Grains, ndim: int = 2) -> float:
     return float(power(grains, [np.zeros(1)] * ndim).sum())
 
 
+def coarseness(grains: Grains) -> float:
+    """The power at the coarsest scales, over that of white noise of the same variance."""
+    return coarse_power(grains) / total_share(grains)
+
+
 def binned(grains: Grains) -> Grains:
     """What is left in the means of squares of four pixels."""
     left = []

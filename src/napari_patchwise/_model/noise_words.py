@@ -3,7 +3,7 @@
 import numpy as np
 
 from napari_patchwise._model.noise import NoiseModel
-from napari_patchwise._model.noise_grain import Grains, along, coarse_power, total_share
+from napari_patchwise._model.noise_grain import Grains, along, coarse_power, coarseness, total_share
 
 # The power at coarse scales, over that of white noise, from which a grain gets each name.
 _FINE, _COARSE = 1.2, 4.0
@@ -76,10 +76,8 @@ def neighbour_correlations(grains: Grains) -> np.ndarray:
 def _texture(grains: Grains) -> str:
     if np.ptp(neighbour_correlations(grains)) > _STREAKED:
         return "Streaked"
-    coarseness = coarse_power(grains) / total_share(grains)
-    return (
-        "White" if coarseness < _FINE else f"{'Fine' if coarseness < _COARSE else 'Coarse'}-grained"
-    )
+    ratio = coarseness(grains)
+    return "White" if ratio < _FINE else f"{'Fine' if ratio < _COARSE else 'Coarse'}-grained"
 
 
 def _growth(noise: NoiseModel) -> str:

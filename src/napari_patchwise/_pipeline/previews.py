@@ -55,7 +55,7 @@ def _reach(job: Job) -> Reach | None:
     assert job.intensity is not None
     halved, sharpens = 1, task_of(job.damage) in ("deblur", "zoom")
     if not sharpens and not job.noise.is_zero:
-        is_alone = not job.reach and len(job.restored_plane) == 3
+        is_alone = not job.reach
         halved = 2 ** count_halvings(job.noise, job.intensity, job.restored_plane, is_alone)
     least = _WIDE_CONTEXT if sharpens or halved > 1 else 0
     sides = (0, 0) if job.damage.psf is None else job.damage.psf.shape

@@ -14,7 +14,7 @@ from scipy import ndimage
 from napari_patchwise._measure.faintness import scene_share
 from napari_patchwise._measure.intensity import IntensityRange
 from napari_patchwise._model.noise import NoiseModel, channel_models, drift_over
-from napari_patchwise._model.noise_grain import coarse_power, opponent_axes, total_share
+from napari_patchwise._model.noise_grain import coarseness, opponent_axes, total_share
 
 # The powers at coarse scales, over that of white noise, that each call for one more halving.
 _GRAINY = 1.8, 4.0, 6.0
@@ -55,7 +55,7 @@ def left_over_on_ground(noise: NoiseModel, intensity: IntensityRange, channels: 
 
 
 def is_grainy(noise: NoiseModel, channels: int) -> bool:
-    return _coarseness(noise, channels) > _GRAINY[0]
+    return _coarsest(noise, channels) > _GRAINY[0]
 
 
 def halved(values: np.ndarray) -> np.ndarray:
@@ -98,7 +98,7 @@ def merged(fine: np.ndarray, coarse: np.ndarray, noise: NoiseModel, on_ground: f
 
 
 def _halvings_for_noise(noise: NoiseModel, intensity: IntensityRange, channels: int) -> int:
-    count = int(np.searchsorted(_GRAINY, _coarseness(noise, channels)))
+    count = int(np.searchsorted(_GRAINY, _coarsest(noise, channels)))
     if noise.gain and (photons := noise.variance(intensity.mean) / noise.gain**2) < _ENOUGH_PHOTONS:
         return max(count, math.ceil(math.log(_ENOUGH_PHOTONS / max(photons, 1e-6), 4)))
     return count
@@ -112,9 +112,9 @@ def _emptiness(coarse: np.ndarray, variance: np.ndarray) -> np.ndarray:
     return 1 / (1 + np.square(rough / (_EMPTY * variance)))
 
 
-def _coarseness(noise: NoiseModel, channels: int) -> float:
+def _coarsest(noise: NoiseModel, channels: int) -> float:
     spectra = [grains for grains in noise.spectra[:channels] if total_share(grains)]
-    return max(coarse_power(grains) / total_share(grains) for grains in spectra)
+    return max(map(coarseness, spectra))
 
 
 def _smoothed(values: np.ndarray) -> np.ndarray:

@@ -8,7 +8,7 @@ from napari_patchwise._methods.sme.directions import DIRECTIONS, Direction
 from napari_patchwise._methods.sme.filters import Filter, flat_offsets
 from napari_patchwise._methods.sme.plan import SmeSettings
 from napari_patchwise._patches.compiling import kernel
-from napari_patchwise._patches.threads import in_order
+from napari_patchwise._patches.threads import in_order, side_by_side
 
 _BLOCK_REACH = 7
 _FLAT = 1e-4
@@ -22,7 +22,7 @@ def mixing_weights(
     penalty, grids = settings.regularity, settings.grids
     bands = coefficients.reshape(-1, *coefficients.shape[-2:])
     power = np.square(bands).sum(axis=0)
-    measures = list(in_order(lambda d: _measure_blocks(bands, power, d, penalty), DIRECTIONS))
+    measures = side_by_side(lambda d: _measure_blocks(bands, power, d, penalty), DIRECTIONS)
     energy, rho = (np.stack(arrays) for arrays in zip(*measures, strict=True))
     gain = energy * rho**2  # (26)
     is_candidate = np.zeros(gain.shape, bool)
